@@ -1,0 +1,39 @@
+"""The one shape in which the rest of the library sees a user's data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import pyarrow as pa
+
+from ssanova.errors import Notice
+
+ColumnType = Literal["number", "category", "boolean", "datetime"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's name and type, and what is needed to read further values of it in the same way."""
+
+    name: str
+    type: ColumnType
+    day_first: bool | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+class Table(Protocol):
+    """Typed columns that can be read any number of times, in bounded memory."""
+
+    @property
+    def columns(self) -> tuple[Column, ...]: ...
+
+    @property
+    def n_rows(self) -> int: ...
+
+    def batches(self, names: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
+        """The named columns, in that order, at most `rows` rows at a time.
+
+        A number is float64, where null and NaN are both missing. A category is a dictionary of strings, which
+        may differ between batches. A boolean is bool. A datetime is timestamp[us], in UTC, with no zone.
+        """
+        ...
