@@ -11,6 +11,8 @@ Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
 
 Alpha = Annotated[float, Field(ge=1, le=10, description="GCV's charge for a degree of freedom. gss uses 1.4.")]
+Rate = Annotated[float, Field(gt=1, le=100, description="How fast the kernel's eigenvalues fall.")]
+Smoothness = Annotated[float, Field(ge=1, le=2, description="How smooth the true function is.")]
 
 
 class Options(BaseModel):
@@ -29,18 +31,24 @@ class Variable(Options):
     levels: tuple[str | bool | int | float, ...] | None = Field(default=None, description="A factor's levels.")
 
 
-class AspUniform(Options):
+class Subsampled(Options):
+    alpha: Alpha = 1.0
+    subsamples: int = Field(default=5, ge=1, le=1000)
+    subsample_size: int | None = Field(default=None, ge=10, le=500_000, description="b. By default 50 n^(1/4).")
+    r: Rate = 3
+    p: Smoothness | None = Field(default=None, description="By default 1 or 2, whichever has the lower GCV.")
+
+
+class AspUniform(Subsampled):
     """GCV on small subsamples, extrapolated to all rows: Algorithm 1 of Sun, Zhong and Ma."""
 
     method: Literal["asp-u"] = "asp-u"
-    alpha: Alpha = 1.0
 
 
-class AspRefined(Options):
+class AspRefined(Subsampled):
     """`asp-u` for the start, then Newton steps on all rows."""
 
     method: Literal["asp-refined"] = "asp-refined"
-    alpha: Alpha = 1.0
     criterion: CriterionName = "gcv"
 
 

@@ -1,0 +1,1 @@
+"""The two ways from rows to a Gram."""

@@ -1,0 +1,71 @@
+"""What selectors, fitting and models need of a basis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from ssanova.arrays import Floats
+from ssanova.errors import Notice
+from ssanova.rows import Rows
+from ssanova.solvers.criteria import Criterion
+from ssanova.solvers.newton import Optimum
+from ssanova.solvers.ridge import Posterior
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Surface(Protocol):
+    """A fitted function of the scaled response. `points[v, i]` is u or a code, and the code −1 is the levels' mean.
+
+    Outside [0, 1] it goes on as a straight line. A row's result never depends on the other rows.
+    """
+
+    @property
+    def posterior(self) -> Posterior: ...
+
+    def values(self, points: Floats) -> Floats: ...
+
+    def variances(self, points: Floats) -> Floats:
+        """xᵀH⁻¹x: the variance of the fitted mean over σ²."""
+        ...
+
+    def arrays(self) -> Arrays:
+        """All that is needed, beside the structure and the posterior, to make this surface again."""
+        ...
+
+
+class Problem(Protocol):
+    """Some rows, as a function of the smoothing parameters log(λ/θ_δ)."""
+
+    def score(self, criterion: Criterion, log_ratios: Floats) -> float: ...
+
+    def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum: ...
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`."""
+
+    surface: Surface
+    rss: float
+    edf: float
+    subspace_edf: Floats
+    aliased: tuple[int, ...]
+    warnings: tuple[Notice, ...]
+
+
+class Basis(Protocol):
+    @property
+    def least_rows(self) -> int:
+        """The size below which a subsample cannot tell the smoothing parameters."""
+        ...
+
+    def subsample(self, rows: Rows) -> Problem: ...
+
+    def whole(self) -> Problem:
+        """All rows. The first call makes the pass over them."""
+        ...
+
+    def solve(self, log_ratios: Floats) -> Fit: ...

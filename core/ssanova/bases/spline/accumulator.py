@@ -1,0 +1,89 @@
+"""The pass over all rows."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from ssanova.arrays import Floats, Ints
+from ssanova.bases.spline import compiled
+from ssanova.bases.spline.layout import RESPONSE, Columns, Layout
+from ssanova.rows import Rows
+from ssanova.runtime import Threads
+from ssanova.solvers import dense
+from ssanova.solvers.gram import Gram
+
+# Expanded rows should stay in the last cache level between being written and being read.
+_BLOCK_BYTES = 1 << 23
+
+
+class RawGram:
+    """The Gram in raw B-spline coordinates: the blocks on and above the diagonal.
+
+    Threads share the rows and split the blocks. Each entry is summed by one thread in the order of the rows, so the
+    result is the same to the last bit for any number of threads or size of chunk.
+    """
+
+    def __init__(self, layout: Layout, threads: Threads) -> None:
+        self.layout = layout
+        self.n = 0
+        self._threads = threads
+        # An odd number of cache lines a row, or the rows of a block would compete for the same cache sets.
+        self._matrix = np.zeros((layout.size, (layout.size + 15) // 16 * 16 + 8))
+
+    def add(self, chunks: Iterable[Rows], tick: Callable[[], None]) -> None:
+        tables, threads = self.layout.tables, self._threads
+        runs_of = tables.terms[:, compiled.RUNS]
+        pairs = np.stack(np.triu_indices(len(runs_of)), axis=1)
+        pair_shares = _shares(pairs, runs_of[pairs].prod(axis=1), 4 * threads.count)
+        term_shares = _shares(np.arange(1, len(runs_of)), runs_of[1:] + 3, 2 * threads.count)
+        block = max(_BLOCK_BYTES // (40 * len(tables.shifts)), 256)
+        places, runs = self.layout.buffers(block)
+        for rows in chunks:
+            roots = np.sqrt(rows.weights)
+            for start in range(0, len(rows), block):
+                tick()
+                root = roots[start : start + block]
+                constant = runs[: 4 * len(root)].reshape(-1, 4)
+                constant[:, 0], constant[:, 2:] = root, 0.0
+                np.multiply(root, rows.response[start : start + block], out=constant[:, RESPONSE])
+                threads.map(partial(self._expand, rows.points, start, root, places, runs), term_shares)
+                threads.map(partial(self._accumulate, len(root), places, runs), pair_shares)
+            self.n += len(rows)
+
+    def _expand(self, points: Floats, start: int, root: Floats, places: Ints, runs: Floats, terms: Ints) -> None:
+        compiled.expand(self.layout.tables, terms, points, start, root, places, runs)
+
+    def _accumulate(self, count: int, places: Ints, runs: Floats, pairs: Ints) -> None:
+        compiled.accumulate(self.layout.tables, pairs, count, places, runs, self._matrix)
+
+    def gram(self, columns: Columns) -> Gram:
+        """The Gram of the given features."""
+        blocks = self.layout.transforms(columns)
+        half = np.empty((len(columns), self.layout.size))
+        xx, xy = np.empty((len(columns), len(columns))), np.empty(len(columns))
+
+        def reduce_rows(block: tuple[slice, slice, Floats]) -> None:
+            raw, own, transform = block
+            np.matmul(transform.T, self._matrix[raw, raw.start : self.layout.size], out=half[own, raw.start :])
+            xy[own] = self._matrix[RESPONSE, raw] @ transform
+
+        def reduce_columns(block: tuple[slice, slice, Floats]) -> None:
+            raw, own, transform = block
+            np.matmul(half[: own.stop, raw], transform, out=xx[: own.stop, own])
+
+        self._threads.map(reduce_rows, blocks)
+        self._threads.map(reduce_columns, blocks[::-1])
+        dense.mirror(xx)
+        return Gram(xx, xy, float(self._matrix[RESPONSE, RESPONSE]), self.n)
+
+
+def _shares(items: Ints, costs: Ints, count: int) -> list[Ints]:
+    """Consecutive items in up to `count` shares of about equal cost, the dearest share first."""
+    if not len(items):
+        return []
+    share = (np.cumsum(costs) - costs / 2) * count // costs.sum()
+    cuts = np.flatnonzero(np.diff(share)) + 1
+    totals = np.add.reduceat(costs, np.concatenate([[0], cuts]))
+    parts = np.split(items, cuts)
+    return [np.ascontiguousarray(parts[index]) for index in np.argsort(-totals, kind="stable")]

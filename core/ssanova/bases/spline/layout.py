@@ -1,0 +1,115 @@
+"""Where each term's raw B-spline products lie, and the way between them and the features."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssanova.arrays import Floats, Ints
+from ssanova.bases.spline import compiled
+from ssanova.bases.spline.margins import Margin
+
+# The constant's block is one run: 1, then the response.
+RESPONSE = 1
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Features, sorted by term. Term 0 is the constant. `factors[j]` picks one feature of each of the term's margins."""
+
+    terms: Ints
+    factors: Ints
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def take(self, chosen: Ints) -> "Columns":
+        return Columns(self.terms[chosen], self.factors[chosen])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`terms` lists the margins of each term but the constant. A run lies along a term's last margin."""
+
+    margins: Sequence[Margin]
+    terms: Sequence[tuple[int, ...]]
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Each term's first raw column, and the total. A run is 4 wide, so narrower margins leave room after it."""
+        sizes = [
+            math.prod(self.margins[margin].splines.size for margin in term) + 3 - self.margins[term[-1]].splines.degree
+            for term in self.terms
+        ]
+        return np.cumsum([0, 4, *sizes])
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @cached_property
+    def tables(self) -> compiled.Tables:
+        splines = [margin.splines for margin in self.margins]
+        pieces = np.cumsum([0, *(len(one.origins) for one in splines)])
+        margins = [
+            (margin.variable, first, len(one.origins), one.degree + 1, one.size)
+            for margin, one, first in zip(self.margins, splines, pieces, strict=False)
+        ]
+        terms = np.zeros((len(self.terms) + 1, compiled.MARGINS + 4), np.int64)
+        terms[0, compiled.RUNS] = 1
+        shifts = [0]
+        for row, term, start in zip(terms[1:], self.terms, self.starts[1:], strict=False):
+            strides = [math.prod(splines[margin].size for margin in term[k + 1 :]) for k in range(len(term) - 1)]
+            steps = [
+                range(0, (splines[m].degree + 1) * stride, stride) for m, stride in zip(term, strides, strict=False)
+            ]
+            own = [sum(corner) for corner in itertools.product(*steps)]
+            row[: compiled.MARGINS + len(term)] = (len(term), len(shifts), len(own), start, *term)
+            shifts += own
+        return compiled.Tables(
+            terms,
+            np.array(margins, np.int64).reshape(-1, 5),
+            np.array(shifts, np.int64),
+            np.concatenate([np.zeros(0), *(one.origins for one in splines)]),
+            np.concatenate([np.zeros((0, 4, 4)), *(one.polynomials for one in splines)]),
+        )
+
+    def transforms(self, columns: Columns) -> list[tuple[slice, slice, Floats]]:
+        """For each term: its raw columns, its features, and the matrix of the features' raw coefficients."""
+        ends = np.searchsorted(columns.terms, np.arange(len(self.terms) + 2))
+        blocks = [(slice(0, 1), slice(0, 1), np.ones((1, 1)))]
+        for term, start, begin, end in zip(self.terms, self.starts[1:], ends[1:], ends[2:], strict=False):
+            matrix = np.ones((1, end - begin))
+            for position, margin in enumerate(term):
+                part = self.margins[margin].transform[:, columns.factors[begin:end, position]]
+                matrix = (matrix[:, None, :] * part).reshape(len(matrix) * len(part), end - begin)
+            blocks.append((slice(start, start + len(matrix)), slice(begin, end), matrix))
+        return blocks
+
+    def margin_features(self, points: Floats) -> Floats:
+        """Every margin's features at a few points, a row a feature, after a row of ones."""
+        return np.concatenate([np.ones((1, points.shape[1])), *(margin.features(points).T for margin in self.margins)])
+
+    def features(self, columns: Columns, margin_features: Floats) -> Floats:
+        """The columns' values at those points, a row a column."""
+        rows = self._feature_starts[columns.terms] + columns.factors
+        values = margin_features[rows[:, 0]]
+        for position in range(1, 4):
+            longer = np.flatnonzero(rows[:, position])
+            values[longer] *= margin_features[rows[longer, position]]
+        return values
+
+    @cached_property
+    def _feature_starts(self) -> Ints:
+        firsts = np.cumsum([1, *(margin.transform.shape[1] for margin in self.margins)])
+        table = np.zeros((len(self.terms) + 1, 4), np.int64)
+        for row, term in zip(table[1:], self.terms, strict=True):
+            row[: len(term)] = firsts[list(term)]
+        return table
+
+    def buffers(self, count: int) -> tuple[Ints, Floats]:
+        """Room for `compiled.expand` to write `count` rows."""
+        return np.zeros((len(self.terms) + 1, count), np.int64), np.empty(len(self.tables.shifts) * count * 4)

@@ -1,0 +1,106 @@
+"""The search for smoothing parameters, on only those features that matter where it stands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.arrays import Floats, Ints, Mask
+from ssanova.bases.spline.catalogue import Catalogue
+from ssanova.bases.spline.layout import Columns
+from ssanova.runtime import Threads
+from ssanova.solvers import newton
+from ssanova.solvers.criteria import Criterion
+from ssanova.solvers.gram import Gram
+from ssanova.solvers.newton import Optimum
+from ssanova.solvers.ridge import Ridge, Solution
+
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Features with less than `least` of a degree of freedom are left out, and so are all but the best `most`.
+
+    A search ends when it can gain less than `tolerance` of deviance for each smoothing parameter.
+    """
+
+    least: float
+    most: int
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Restriction:
+    chosen: Mask
+    gram: Gram
+    ridge: Ridge
+
+    @property
+    def indices(self) -> Ints:
+        return np.flatnonzero(self.chosen)
+
+
+class SplineProblem:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        gram_of: Callable[[Columns], Gram],
+        n: int,
+        effort: Effort,
+        threads: Threads,
+        tick: Callable[[], None],
+    ) -> None:
+        self._catalogue = catalogue
+        self._gram_of = gram_of
+        self._n = n
+        self._effort = effort
+        self._threads = threads
+        self._tick = tick
+        self._last: tuple[Floats, Restriction, Solution] | None = None
+
+    def solve(self, log_ratios: Floats) -> tuple[Restriction, Solution]:
+        if self._last is None or not np.array_equal(self._last[0], log_ratios):
+            restriction = self._restrict(self._catalogue.relevant(log_ratios, self._effort.least, self._effort.most))
+            self._last = log_ratios, restriction, restriction.ridge.solve(log_ratios)
+        return self._last[1:]
+
+    def score(self, criterion: Criterion, log_ratios: Floats) -> float:
+        return criterion.value(self.solve(log_ratios)[1])
+
+    def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum:
+        """Newton's method on a fixed set of features, again on a new set if it ends where that one falls short."""
+        catalogue, effort = self._catalogue, self._effort
+        # A θ that has collapsed has no gradient, so every subspace starts with some freedom.
+        point = self._cold_start() if start is None else np.minimum(start, catalogue.level(1))
+        upper = catalogue.level(0) + 12
+        tolerance = effort.tolerance * catalogue.n_groups
+        for _ in range(_ROUNDS):
+            chosen = catalogue.relevant(point, effort.least / 4, effort.most)
+            restriction = self._restrict(chosen)
+            counts = catalogue.counts(chosen)
+            # Without its rougher features, a subspace cannot tell how much less smoothing would be too little.
+            lower = catalogue.level(counts - 1) - np.where(counts < catalogue.sizes, 1, 14)
+            optimum, solution = newton.minimise(
+                restriction.ridge, criterion, point, (lower, upper), tolerance, self._tick
+            )
+            point = optimum.log_ratios
+            self._last = point, restriction, solution
+            edf = catalogue.edf(point)
+            wanted = catalogue.relevant(point, effort.least, effort.most)
+            if edf[wanted].sum() - edf[wanted & chosen].sum() <= effort.least * (1 + edf[chosen].sum()) + (
+                edf[chosen & ~wanted].sum()
+            ):
+                break
+        return optimum
+
+    def _cold_start(self) -> Floats:
+        """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
+        rank = int(np.clip(self._n // (5 * max(self._catalogue.n_groups, 1)), 0, 8))
+        return self._catalogue.level(rank)
+
+    def _restrict(self, chosen: Mask) -> Restriction:
+        self._tick()
+        indices = np.flatnonzero(chosen)
+        gram = self._gram_of(self._catalogue.columns.take(indices))
+        return Restriction(chosen, gram, Ridge(gram, self._catalogue.groups[indices], self._threads))

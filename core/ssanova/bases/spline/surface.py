@@ -1,0 +1,107 @@
+"""A fitted function on the `spline` basis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.base import Arrays
+from ssanova.bases.spline import compiled
+from ssanova.bases.spline.layout import Columns, Layout
+from ssanova.bases.spline.margins import Margin, Splines
+from ssanova.kernels import Factor
+from ssanova.solvers.ridge import Posterior
+from ssanova.structure import Structure
+
+_BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class SplineSurface:
+    layout: Layout
+    columns: Columns
+    posterior: Posterior
+
+    def values(self, points: Floats) -> Floats:
+        values = np.full(points.shape[1], self._coefficients[0])
+        for term in compiled.term_values(self.layout.tables, points, self._coefficients):
+            values += term
+        return values
+
+    def variances(self, points: Floats) -> Floats:
+        tables, count = self.layout.tables, points.shape[1]
+        terms = np.arange(len(tables.terms))
+        places, runs = self.layout.buffers(min(count, _BLOCK))
+        variances = np.empty(count)
+        for start in range(0, count, _BLOCK):
+            ones = np.ones(min(_BLOCK, count - start))
+            runs[: 4 * len(ones)].reshape(-1, 4)[:] = (1.0, 0.0, 0.0, 0.0)
+            compiled.expand(tables, terms[1:], points, start, ones, places, runs)
+            forms = compiled.quadratic_forms(tables, terms, len(ones), places, runs, self._covariance)
+            variances[start : start + _BLOCK] = forms
+        return np.maximum(variances, 0.0)
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        raw_coefficients = np.zeros(self.layout.size)
+        for raw, own, transform in self.layout.transforms(self.columns):
+            raw_coefficients[raw] = transform @ self.posterior.coefficients[own]
+        return raw_coefficients
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        """In raw coordinates: the blocks on and above the diagonal."""
+        covariance, size = self.posterior.covariance(), self.layout.size
+        blocks = self.layout.transforms(self.columns)
+        half, whole = np.zeros((size, len(covariance))), np.zeros((size, size))
+        for raw, own, transform in blocks:
+            half[raw, own.start :] = transform @ covariance[own, own.start :]
+        for raw, own, transform in blocks:
+            whole[: raw.stop, raw] = half[: raw.stop, own] @ transform.T
+        return whole
+
+    def arrays(self) -> Arrays:
+        terms = np.full((len(self.layout.terms), 4), -1)
+        for row, term in zip(terms, self.layout.terms, strict=True):
+            row[: len(term)] = term
+        margins = self.layout.margins
+        return {
+            "margin_variables": np.array([margin.variable for margin in margins], np.int64),
+            "term_margins": terms,
+            "column_terms": self.columns.terms,
+            "column_factors": self.columns.factors,
+            **{f"knots_{index}": margin.splines.knots for index, margin in enumerate(margins)},
+            **{f"transform_{index}": margin.transform for index, margin in enumerate(margins)},
+        }
+
+    @classmethod
+    def from_arrays(cls, structure: Structure, posterior: Posterior, arrays: Arrays, most: int) -> "SplineSurface":
+        """Checks all that the compiled loops rely on, and raises ValueError or LookupError otherwise."""
+        margins = []
+        for index, variable in enumerate(arrays["margin_variables"].astype(np.int64, casting="safe").tolist()):
+            kernel = dict(enumerate(structure.predictors))[variable].kernel
+            knots, transform = (arrays[f"{name}_{index}"].astype(np.float64) for name in ("knots", "transform"))
+            splines = Splines(knots, 0 if isinstance(kernel, Factor) else kernel.degree)
+            if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
+                raise ValueError("a margin's knots do not rise")
+            if transform.ndim != 2 or len(transform) != splines.size:
+                raise ValueError("a margin's features do not match its knots")
+            margins.append(Margin(variable, splines, np.ascontiguousarray(transform)))
+        terms = [tuple(int(margin) for margin in row if margin >= 0) for row in arrays["term_margins"]]
+        if [sorted(margins[m].variable for m in term) for term in terms] != [sorted(one) for one in structure.terms]:
+            raise ValueError("its margins do not match its terms")
+        if sum(np.prod([float(margins[m].splines.size) for m in term]) for term in terms) > most:
+            raise ValueError(f"it has more than {most:,} coefficients, which is the limit on coefficients")
+        columns = Columns(
+            *(arrays[name].astype(np.int64, casting="safe") for name in ("column_terms", "column_factors"))
+        )
+        count = len(posterior.coefficients)
+        if columns.terms.shape != (count,) or columns.factors.shape != (count, 4) or (columns.factors < 0).any():
+            raise ValueError("its columns do not match its coefficients")
+        if (np.diff(columns.terms) < 0).any() or np.count_nonzero(columns.terms <= 0) != 1:
+            raise ValueError("its columns are out of order")
+        surface = cls(Layout(margins, terms), columns, posterior)
+        if not np.isfinite(surface._coefficients).all():
+            raise ValueError("its coefficients are not finite")
+        return surface

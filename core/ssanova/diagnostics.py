@@ -1,0 +1,57 @@
+"""What a fit learned and how its smoothing parameters were chosen. The service replies with these as they are."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ssanova.errors import Notice
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, validate_by_name=True, serialize_by_alias=True)
+
+
+class SubspaceRecord(Record):
+    label: str
+    term: str
+    theta: float
+    lambda_over_theta: float
+    edf: float
+
+
+class SubsampleRecord(Record):
+    size: int
+    gcv: float | None
+    lambda_over_theta: dict[str, float]
+
+
+class AspRecord(Record):
+    """What the subsamples gave, and its extrapolation to all rows."""
+
+    b: int
+    r: float | None
+    p: float | None
+    exponent: float
+    p_scores: dict[str, float | None] | None
+    subsamples: list[SubsampleRecord]
+    lambda_over_theta: dict[str, float]
+
+
+class TermRecord(Record):
+    label: str
+    edf: float
+
+
+class Diagnostics(Record):
+    n: int
+    n_dropped: int = Field(description="Rows left out for a missing value.")
+    selector: str
+    converged: bool
+    lambda_: float | None = Field(alias="lambda", description="Null if nothing is penalised.")
+    edf: float
+    sigma: float
+    gcv: float | None = Field(description="Null where α·edf reaches n.")
+    r_squared: float | None = Field(description="Null for a constant response.")
+    subspaces: list[SubspaceRecord]
+    asp: AspRecord | None
+    terms: list[TermRecord]
+    seconds: dict[str, float]
+    warnings: list[Notice]

@@ -1,0 +1,102 @@
+"""The method: scan, select, pass, solve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ssanova.bases.spline.basis import Spline
+from ssanova.description import Description
+from ssanova.errors import InputError
+from ssanova.inference.summary import summarise
+from ssanova.limits import Limits
+from ssanova.model import Model
+from ssanova.monitor import Monitor, Progress
+from ssanova.options import AspRefined, Basis, FitOptions, Selector, SplineBasis, Variable
+from ssanova.planning import make_plan
+from ssanova.runtime import thread_pool
+from ssanova.scan import Survey, scan
+from ssanova.selectors import Task, select
+from ssanova.tables import Table, open_table
+
+
+def fit(
+    data: Any,
+    formula: str,
+    *,
+    variables: Mapping[str, Variable] | None = None,
+    weights: str | None = None,
+    offset: str | None = None,
+    selector: Selector | None = None,
+    basis: Basis | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Model:
+    """Fit a smoothing spline ANOVA model to a pandas, polars or Arrow table, a dict of arrays, or a file.
+
+    `progress` is called with the phase and the fraction done. An exception from it stops the fit.
+    """
+    options = FitOptions(
+        formula=formula,
+        variables=dict(variables or {}),
+        weights=weights,
+        offset=offset,
+        selector=selector or AspRefined(),
+        basis=basis or SplineBasis(),
+        seed=seed,
+    )
+    return fit_table(open_table(data), options, threads=threads, progress=progress)
+
+
+def fit_table(
+    table: Table,
+    options: FitOptions,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    limits: Limits | None = None,
+) -> Model:
+    monitor = Monitor(progress)
+    plan = make_plan(options, table.columns, limits)
+    with thread_pool(threads) as pool:
+        with monitor.phase("scan"):
+            survey = scan(table, plan, monitor)
+            _require_rows(survey, options.selector)
+            basis = Spline(options.basis, survey, plan.limits, pool, monitor)
+        with monitor.phase("select"):
+            selection = select(options.selector, Task(survey, basis, options.seed, pool, monitor))
+        with monitor.phase("solve"):
+            solved = basis.solve(selection.log_ratios)
+            diagnostics = summarise(options.selector, survey, selection, solved, monitor.seconds())
+            monitor.tick(1.0)
+    centre, scale = survey.encoding.centre, survey.encoding.scale
+    description = Description(
+        options, survey.structure, plan.response, plan.weights, plan.offset, centre, scale, diagnostics
+    )
+    return Model(description, solved.surface)
+
+
+def _require_rows(survey: Survey, selector: Selector) -> None:
+    size = survey.structure.null_size
+    least = int(getattr(selector, "alpha", 1.0) * size) + 1
+    if survey.n < least:
+        names = ", ".join(f"`{predictor.name}`" for predictor in survey.structure.predictors[:8]) or "the constant"
+        raise InputError(
+            "too_few_rows",
+            f"The model has {size} unpenalised functions of {names}, so it needs at least {least} usable rows, and "
+            f"there are {survey.n}. Use fewer terms or more rows.",
+        )
+
+
+def warm_up() -> None:
+    """Compile or load every compiled loop, so that no user's fit or prediction waits for it."""
+    random = np.random.default_rng(0)
+    x, z = random.random((2, 1200))
+    data = {"x": x, "z": z, "g": ["a", "b", "c"] * 400, "y": np.sin(5 * x) + z + random.normal(0, 0.1, len(x))}
+    for basis in (SplineBasis(knots=(6, 3)),):
+        Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
+
+
+def warm_up_predictions() -> None:
+    warm_up()

@@ -1,0 +1,1 @@
+"""What follows from a solved fit: its diagnostics and its intervals."""

@@ -1,0 +1,18 @@
+from ssanova.arrays import Floats
+from ssanova.kernels import bsplines
+from ssanova.kernels.base import LINE, SMOOTH, Continuous
+
+
+class Cubic(Continuous):
+    """The cubic spline: roughness ∫f″², and kernel k2(u)k2(v) − k4(|u − v|) where ∫f = 0 and f(1) = f(0)."""
+
+    parts = (LINE, SMOOTH)
+    degree = 3
+
+    def features(self, knots: Floats) -> Floats:
+        slopes = bsplines.antiderivative(knots, 1, bsplines.orthonormal_hats(knots))
+        return bsplines.antiderivative(knots, 2, slopes)
+
+    def constrain(self, knots: Floats, features: Floats) -> Floats:
+        rise = features[-1] - features[0]
+        return bsplines.centred(knots, 3, features - bsplines.line(knots, 3)[:, None] * rise)

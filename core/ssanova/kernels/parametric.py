@@ -1,0 +1,14 @@
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.kernels.base import LINE, Continuous
+
+
+class Parametric(Continuous):
+    """A straight line, with no penalised part."""
+
+    parts = (LINE,)
+    degree = 1
+
+    def features(self, knots: Floats) -> Floats:
+        return np.zeros((len(knots), 0))

@@ -1,0 +1,104 @@
+"""Checks a fit's options against a table's columns, before any row is read."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ssanova.errors import InputError
+from ssanova.formula import parse_formula
+from ssanova.kernels import FACTORS
+from ssanova.limits import Limits
+from ssanova.options import FitOptions, Variable, VariableType
+from ssanova.tables import Column, find_column
+from ssanova.tables.values import to_level, to_number
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known of a predictor before the scan. None leaves the choice to the data."""
+
+    column: Column
+    type: VariableType | None
+    domain: tuple[float, float] | None
+    levels: tuple[str, ...] | None
+
+    @property
+    def is_factor(self) -> bool:
+        return self.type in FACTORS
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: FitOptions
+    limits: Limits
+    response: Column
+    weights: Column | None
+    offset: Column | None
+    requests: tuple[Request, ...]
+    terms: tuple[tuple[int, ...], ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """Every column that the fit reads, once each."""
+        used = [*(request.column for request in self.requests), self.response, self.weights, self.offset]
+        return tuple({column.name: column for column in used if column}.values())
+
+
+def make_plan(options: FitOptions, columns: Sequence[Column], limits: Limits | None = None) -> Plan:
+    limits = limits or Limits()
+    by_name = {column.name: column for column in columns}
+    names = list(by_name)
+    weights, offset = (
+        None if name is None else _numeric(by_name[find_column(name, names)], role)
+        for name, role in ((options.weights, "weight column"), (options.offset, "offset"))
+    )
+    formula = parse_formula(options.formula, names, limits, [column.name for column in (weights, offset) if column])
+    response = _numeric(by_name[formula.response], "response")
+    settings = {find_column(name, names): variable for name, variable in options.variables.items()}
+    for name in sorted(settings.keys() - set(formula.variables)):
+        raise InputError("unused_variable", f"`variables` names `{name}`, which is no predictor in the formula.", name)
+    requests = tuple(_request(by_name[name], settings.get(name, Variable())) for name in formula.variables)
+    position = {name: index for index, name in enumerate(formula.variables)}
+    terms = tuple(tuple(position[name] for name in term) for term in formula.terms)
+    return Plan(options, limits, response, weights, offset, requests, terms)
+
+
+def _numeric(column: Column, role: str) -> Column:
+    if column.type not in ("number", "boolean"):
+        raise InputError(
+            "not_numeric",
+            f"The {role} `{column.name}` is a {column.type}, and must be a number. "
+            f"If it holds numbers, read it with `types={column.name}:number`.",
+            column.name,
+        )
+    return column
+
+
+def _request(column: Column, variable: Variable) -> Request:
+    def refuse(reason: str) -> InputError:
+        return InputError("invalid_variable", f"`{column.name}` {reason}.", column.name)
+
+    kind = variable.type
+    if kind is None and (column.type in ("category", "boolean") or variable.levels is not None):
+        kind = "nominal"
+    if kind in FACTORS:
+        if column.type == "datetime":
+            raise refuse(f"is a datetime, so it cannot be {kind}. Read it with `types={column.name}:category`")
+        if variable.domain is not None:
+            raise refuse(f"is {kind}, so it takes `levels` and no `domain`")
+        if variable.levels is None:
+            return Request(column, kind, None, None)
+        levels = tuple(level for level in map(to_level, variable.levels) if level is not None)
+        if len(set(levels)) < max(len(variable.levels), 2):
+            raise refuse("needs at least two `levels`, none of them empty or repeated")
+        return Request(column, kind, None, levels)
+    if column.type == "category":
+        raise refuse(f"is a category, so it cannot be {kind}. Its types are {' and '.join(FACTORS)}")
+    if variable.levels is not None:
+        raise refuse(f"is {kind}, so it takes a `domain` and no `levels`")
+    if variable.domain is None:
+        return Request(column, kind, None, None)
+    low, high = (to_number(end, column) for end in variable.domain)
+    if not (low < high and math.isfinite(high - low)):
+        raise refuse("needs a `domain` of two finite values, the lower first")
+    return Request(column, kind, (low, high), None)

@@ -1,0 +1,99 @@
+"""What the scan learns of one column from all rows in use, and the predictor that follows from it."""
+
+import math
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.errors import InputError, LimitError
+from ssanova.limits import Limits
+from ssanova.planning import Request
+from ssanova.structure import Predictor
+
+_MARGIN = 0.05
+
+
+class Range:
+    """A numeric column's extremes, and whether it has any value between them."""
+
+    def __init__(self) -> None:
+        self.low, self.high = math.inf, -math.inf
+        self._ends: set[float] = set()
+        self.many = False
+
+    def add(self, values: Floats) -> None:
+        low, high = float(values.min()), float(values.max())
+        self.low, self.high = min(self.low, low), max(self.high, high)
+        if not self.many:
+            self._ends |= {low, high}
+            self.many = len(self._ends) > 2 or bool(((values > low) & (values < high)).any())
+
+    def predictor(self, request: Request) -> Predictor | None:
+        """None for a constant column."""
+        name = request.column.name
+        if self.low == self.high:
+            return None
+        margin = _MARGIN * (self.high - self.low)
+        low, high = request.domain or (self.low - margin, self.high + margin)
+        if not math.isfinite(high - low):
+            raise InputError("range_too_wide", f"`{name}` spans more than a float can hold. Rescale it.", name)
+        if self.low < low or self.high > high:
+            raise InputError(
+                "outside_domain",
+                f"`{name}` runs from {self.low:.15g} to {self.high:.15g}, which is outside its domain "
+                f"[{low:.15g}, {high:.15g}]. Widen the domain.",
+                name,
+            )
+        return Predictor(request.column, request.type or ("cubic" if self.many else "parametric"), (low, high))
+
+
+class Tally:
+    """The number of rows of each of a factor's levels. `known` is the reader's growing list of them."""
+
+    def __init__(self, request: Request, known: dict[str, int], limits: Limits) -> None:
+        self._name = request.column.name
+        self._most = limits.levels
+        self._known = known
+        self._counts = np.zeros(0, np.int64)
+        self._check(len(request.levels or ()))
+
+    def add(self, places: Floats) -> None:
+        counts = np.bincount(places.astype(np.int64), minlength=len(self._known))
+        counts[: len(self._counts)] += self._counts
+        self._counts = counts
+        self._check(int(np.count_nonzero(counts)))
+
+    def counts(self) -> dict[str, int]:
+        return {level: int(count) for level, count in zip(self._known, self._counts, strict=False) if count}
+
+    def predictor(self, request: Request) -> Predictor | None:
+        """None for a column with one level."""
+        seen = self.counts()
+        if len(seen) < 2:
+            return None
+        levels = request.levels or _sorted(list(seen))
+        for level in sorted(seen.keys() - set(levels)):
+            raise InputError(
+                "unlisted_level",
+                f"`{self._name}` has the level {level!r}, which its `levels` lack. Add it.",
+                self._name,
+            )
+        return Predictor(request.column, request.type or "nominal", levels=levels)
+
+    def _check(self, count: int) -> None:
+        if count > self._most:
+            raise LimitError(
+                "too_many_levels",
+                f"`{self._name}` has more than {self._most:,} levels, which is the limit on levels. "
+                "Group its rare levels, or leave it out if it is an identifier.",
+                self._name,
+            )
+
+
+def _sorted(levels: list[str]) -> tuple[str, ...]:
+    """Numbers by value, text by code point: never by the order of the rows."""
+    levels = sorted(levels)
+    try:
+        return tuple(sorted(levels, key=float))
+    except ValueError:
+        return tuple(levels)

@@ -1,0 +1,136 @@
+"""The first pass over the rows: domains, levels, and a uniform sample of bounded size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.errors import InputError, Notice
+from ssanova.monitor import Monitor
+from ssanova.planning import Plan
+from ssanova.profiles import Range, Tally
+from ssanova.rows import Reader, Rows
+from ssanova.structure import Predictor, Structure
+from ssanova.tables import Table
+
+SAMPLE_SIZE = 32_768
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Turns a reader's values into `Rows`. `recodes` maps a factor's places to its codes."""
+
+    predictors: tuple[Predictor, ...]
+    sources: tuple[int, ...]
+    recodes: tuple[Floats | None, ...]
+    centre: float
+    scale: float
+
+    def __call__(self, values: Sequence[Floats], response: Floats, weights: Floats | None) -> Rows:
+        points = np.empty((len(self.predictors), len(response)))
+        for out, predictor, source, recode in zip(points, self.predictors, self.sources, self.recodes, strict=True):
+            if recode is None:
+                predictor.to_unit(values[source], out)
+            else:
+                out[:] = recode[values[source].astype(np.int64)]
+        scaled = (response - self.centre) / self.scale
+        return Rows(points, scaled, np.ones(len(response)) if weights is None else np.array(weights))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the scan found. `spreads[v]` is a factor's rows by level, or a numeric variable's extremes in u."""
+
+    structure: Structure
+    n: int
+    n_dropped: int
+    sample: Rows
+    spreads: tuple[Floats, ...]
+    warnings: tuple[Notice, ...]
+    encoding: Encoding
+    reader: Reader
+
+    def chunks(self, monitor: Monitor) -> Iterator[Rows]:
+        """One more pass over all rows in use."""
+        for chunk in self.reader.chunks():
+            monitor.tick(chunk.start / self.reader.n_rows)
+            if len(chunk):
+                yield self.encoding(chunk.values, chunk.response, chunk.weights)
+
+
+def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_SIZE) -> Survey:
+    reader = Reader(table, plan)
+    profiles = [
+        Tally(request, known, plan.limits) if request.is_factor else Range()
+        for request, known in zip(plan.requests, reader.levels, strict=True)
+    ]
+    response = Range()
+    # Each usable row draws a key, and those under sample_size / n are the sample. So it does not depend on how the
+    # rows come in chunks, nor on the rows that are left out.
+    random = np.random.default_rng([plan.options.seed, 0])
+    drawn: list[tuple[Floats, Floats]] = []
+    n = 0
+    for chunk in reader.chunks():
+        monitor.tick(chunk.start / max(reader.n_rows, 1))
+        if not len(chunk):
+            continue
+        n += len(chunk)
+        for profile, values in zip(profiles, chunk.values, strict=True):
+            profile.add(values)
+        response.add(chunk.response)
+        keys = random.random(len(chunk))
+        chosen = np.flatnonzero(keys < sample_size / n)
+        drawn.append((keys[chosen], chunk.take(chosen)))
+    if n == 0:
+        raise InputError("no_rows", f"No row can be used: {_why_dropped(reader)}.")
+    sample = np.concatenate([rows[:, keys < sample_size / n] for keys, rows in drawn], axis=1)
+
+    warnings = [notice for column in plan.columns for notice in column.warnings]
+    if reader.n_incomplete:
+        warnings.append(Notice("rows_dropped", f"{reader.n_incomplete:,} rows were left out: {_why_dropped(reader)}."))
+    found = [profile.predictor(request) for profile, request in zip(profiles, plan.requests, strict=True)]
+    for name in [request.column.name for request, one in zip(plan.requests, found, strict=True) if one is None]:
+        warnings.append(Notice("constant_predictor", f"`{name}` is constant, so its terms were left out.", name))
+    if response.low == response.high:
+        name = plan.response.name
+        warnings.append(Notice("constant_response", f"`{name}` is constant, so there is nothing to learn.", name))
+
+    terms = [term for term in plan.terms if all(found[variable] for variable in term)]
+    sources = sorted({variable for term in terms for variable in term})
+    predictors = tuple(predictor for source in sources if (predictor := found[source]))
+    structure = Structure(predictors, tuple(tuple(sources.index(variable) for variable in term) for term in terms))
+    recodes = tuple(
+        np.array([one.codes.get(level, -1.0) for level in reader.levels[source]], float) if one.is_factor else None
+        for source, one in zip(sources, predictors, strict=True)
+    )
+    centre, scale = _location(sample[-2], response, plan)
+    encoding = Encoding(predictors, tuple(sources), recodes, centre, scale)
+    spreads = tuple(_spread(one, profiles[source]) for source, one in zip(sources, predictors, strict=True))
+    rows = encoding(list(sample[:-2]), sample[-2], sample[-1])
+    return Survey(structure, n, reader.n_incomplete, rows, spreads, tuple(warnings), encoding, reader)
+
+
+def _location(sample: Floats, response: Range, plan: Plan) -> tuple[float, float]:
+    """A centre and scale for the response, so that the Gram's sums neither cancel nor overflow."""
+    width = response.high - response.low
+    if not width < 1e150:
+        name = plan.response.name
+        raise InputError("range_too_wide", f"`{name}` is too large for its variance to be held. Rescale it.", name)
+    return response.low + float(np.mean(sample - response.low)), width or 1.0
+
+
+def _spread(predictor: Predictor, profile: Range | Tally) -> Floats:
+    if isinstance(profile, Tally):
+        counts = profile.counts()
+        return np.array([counts.get(level, 0) for level in predictor.levels], float)
+    ends = np.empty(2)
+    predictor.to_unit(np.array([profile.low, profile.high]), ends)
+    return ends
+
+
+def _why_dropped(reader: Reader) -> str:
+    if not reader.n_rows:
+        return "the table is empty"
+    counts = sorted(reader.missing.items(), key=lambda item: -item[1])[:5]
+    return ", ".join(f"`{name}` is missing in {count:,}" for name, count in counts) or "every weight is 0"

@@ -1,0 +1,52 @@
+"""What a selector is given, and what it gives back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.base import Basis
+from ssanova.diagnostics import AspRecord
+from ssanova.errors import Notice
+from ssanova.monitor import Monitor
+from ssanova.options import CriterionName
+from ssanova.rows import Rows
+from ssanova.runtime import Threads
+from ssanova.scan import Survey
+from ssanova.solvers.criteria import Criterion, Gcv, Reml
+
+
+@dataclass(frozen=True)
+class Task:
+    survey: Survey
+    basis: Basis
+    seed: int
+    threads: Threads
+    monitor: Monitor
+
+    def draw(self, size: int, index: int) -> Rows:
+        """The uniform subsample of that index."""
+        random = np.random.default_rng([self.seed, 1, index])
+        return self.survey.sample.take(random.choice(len(self.survey.sample), size, replace=False))
+
+    def by_label(self, log_ratios: Floats) -> dict[str, float]:
+        labels = [subspace.label for subspace in self.survey.structure.penalised]
+        return dict(zip(labels, np.exp(log_ratios).tolist(), strict=True))
+
+    def gcv(self, value: float, n: int) -> float:
+        """A value of the criterion `Gcv` as the GCV score, in the response's units."""
+        return float(np.exp(value / n)) * self.survey.encoding.scale**2
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`log_ratios` holds log(λ/θ_δ). The rest says how they were found."""
+
+    log_ratios: Floats
+    converged: bool = True
+    asp: AspRecord | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def criterion_of(name: CriterionName, alpha: float) -> Criterion:
+    return Gcv(alpha) if name == "gcv" else Reml()

@@ -1,0 +1,29 @@
+"""What the asympirical selectors share: the size of a subsample, and what to do when the data are too few for one."""
+
+import math
+
+from ssanova.errors import Notice
+from ssanova.selectors.base import Selection, Task
+from ssanova.solvers.criteria import Criterion
+
+
+def subsample_size(task: Task, alpha: float, requested: int | None = None, multiple: float = 50) -> int:
+    """The paper's b = 50 n^¼, grown where the model is too large for so few rows."""
+    least = math.ceil(alpha * task.basis.least_rows)
+    return max(requested or round(multiple * task.survey.n**0.25), least)
+
+
+def too_few_rows(task: Task, size: int) -> bool:
+    return 2 * size >= len(task.survey.sample)
+
+
+def select_on_all_rows(task: Task, criterion: Criterion, size: int) -> Selection:
+    problem = task.basis.whole()
+    with task.monitor.phase("solve"):
+        optimum = problem.minimise(criterion)
+    notice = Notice(
+        "selected_on_all_rows",
+        f"The smoothing parameters were selected on all {task.survey.n:,} rows: subsamples of {size:,} would save "
+        "nothing.",
+    )
+    return Selection(optimum.log_ratios, optimum.converged, warnings=(notice,))

@@ -1,0 +1,98 @@
+"""GCV and REML, with their derivatives in ρ_δ = log(λ/θ_δ).
+
+Both are on the scale of a deviance, −2 log likelihood, so that one tolerance serves any n. Below, S is the diagonal
+penalty, S_δ its part on subspace δ, and A = H⁻¹.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.solvers import dense
+from ssanova.solvers.ridge import Solution
+
+
+class Criterion(Protocol):
+    def value(self, solution: Solution) -> float: ...
+
+    def derivatives(self, solution: Solution) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian."""
+        ...
+
+
+def gcv_score(rss: float, edf: float, n: int, alpha: float) -> float:
+    """(RSS/n) / (1 − α·edf/n)². It is infinite from its pole on, since a false minimum lies past it."""
+    slack = 1 - alpha * edf / n
+    return rss / n / slack**2 if slack > 1e-9 else math.inf
+
+
+@dataclass(frozen=True)
+class Gcv:
+    """n log GCV."""
+
+    alpha: float = 1.0
+
+    def value(self, solution: Solution) -> float:
+        n = solution.ridge.n
+        return n * math.log(gcv_score(solution.rss + solution.ridge.floor, solution.edf, n, self.alpha))
+
+    def derivatives(self, solution: Solution) -> tuple[Floats, Floats]:
+        ridge, penalty, inverse = solution.ridge, solution.penalty, solution.inverse
+        members, pulls, moves = _sensitivities(solution)
+        drift = moves.sum(axis=1)
+        rss = solution.rss + ridge.floor
+        rss_slope = 2 * drift @ pulls
+        cross = (members * (penalty * drift)[:, None]).T @ moves
+        rss_curve = 2 * ((pulls - moves * penalty[:, None]).T @ moves - cross - cross.T) + np.diag(rss_slope)
+
+        pairs = _pair_traces(solution, inverse)
+        triples = _pair_traces(solution, dense.square(inverse * np.sqrt(penalty)[:, None], ridge.threads))
+        edf_slope = pairs.sum(axis=1) - solution.by_group(solution.shrinkage)
+        edf_curve = np.diag(edf_slope) + 2 * (pairs - triples)
+
+        charge = self.alpha / (ridge.n - self.alpha * solution.edf)
+        gradient = rss_slope / rss + 2 * charge * edf_slope
+        hessian = rss_curve / rss - np.outer(rss_slope, rss_slope) / rss**2
+        hessian += 2 * charge * edf_curve + 2 * charge**2 * np.outer(edf_slope, edf_slope)
+        return ridge.n * gradient, ridge.n * hessian
+
+
+@dataclass(frozen=True)
+class Reml:
+    """(n − m) log(RSS + βᵀSβ) + log|H| − log|S|₊, for a null space of m functions and with σ profiled out."""
+
+    def value(self, solution: Solution) -> float:
+        ridge, penalty = solution.ridge, solution.penalty
+        fit = (ridge.n - ridge.null_size) * math.log(solution.rss + solution.roughness + ridge.floor)
+        # The null space's columns were scaled too, and its determinant is that of the columns as they were given.
+        unscaled = -2 * float(np.log(ridge.scale[penalty == 0]).sum())
+        return fit + solution.log_determinant + unscaled - float(np.log(penalty[penalty > 0]).sum())
+
+    def derivatives(self, solution: Solution) -> tuple[Floats, Floats]:
+        ridge = solution.ridge
+        members, pulls, moves = _sensitivities(solution)
+        total = solution.rss + solution.roughness + ridge.floor
+        slope = solution.beta @ pulls / total
+        curve = np.diag(slope) - 2 * pulls.T @ moves / total - np.outer(slope, slope)
+        traces = solution.by_group(solution.shrinkage)
+        freedom = ridge.n - ridge.null_size
+        gradient = freedom * slope + traces - members.sum(axis=0)
+        return gradient, freedom * curve + np.diag(traces) - _pair_traces(solution, solution.inverse)
+
+
+def _sensitivities(solution: Solution) -> tuple[Floats, Floats, Floats]:
+    """A column for each δ: its indicator, S_δβ, and A S_δβ = −∂β/∂ρ_δ."""
+    members = (solution.ridge.groups[:, None] == np.arange(solution.n_groups)).astype(np.float64)
+    pulls = members * (solution.penalty * solution.beta)[:, None]
+    return members, pulls, solution.inverse @ pulls
+
+
+def _pair_traces(solution: Solution, other: Floats) -> Floats:
+    """tr(S_δ A S_γ B) for all δ and γ, where B is `other`."""
+    ridge = solution.ridge
+    runs = (ridge.groups[ridge.starts[:-1], None] == np.arange(solution.n_groups)).astype(np.float64)
+    traces: Floats = runs.T @ dense.block_sums(solution.inverse, other, solution.penalty, ridge.starts) @ runs
+    return traces

@@ -1,0 +1,143 @@
+"""Least squares with a diagonal penalty: nλ/θ_δ on the columns of subspace δ, and none on the null space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ssanova.arrays import Floats, Ints
+from ssanova.runtime import Threads
+from ssanova.solvers import dense
+from ssanova.solvers.gram import Gram
+
+NULL = -1
+# A null-space column is dropped if the others leave less than this share of its sum of squares.
+_ALIASED = 1e-11
+# Relative to a unit diagonal: the rounding error of the Gram, below which a direction is noise.
+_ROUNDING = 1e-13
+
+
+class Ridge:
+    """A Gram made ready to solve for any smoothing parameters. `groups` gives each column's subspace, or NULL.
+
+    Columns differ in scale by many orders, so all work is on the Gram scaled to a unit diagonal.
+    """
+
+    def __init__(self, gram: Gram, groups: Ints, threads: Threads | None = None) -> None:
+        self.threads = threads or Threads()
+        self.size = len(groups)
+        self.aliased = _aliased(gram, np.flatnonzero(groups == NULL))
+        self.kept = np.delete(np.arange(self.size), self.aliased)
+        if len(self.aliased):
+            gram = gram.take(self.kept)
+        self.n, self.yy = gram.n, gram.yy
+        self.groups = groups[self.kept]
+        self.null_size = int(np.count_nonzero(self.groups == NULL))
+        self.scale = _unit_scale(gram.xx)
+        self.xx = gram.xx * self.scale
+        self.xx *= self.scale[:, None]
+        self.xy = gram.xy * self.scale
+        # Sums of squares below this are rounding error. It keeps the criteria finite for a response with no noise.
+        self.floor = 1e-12 * gram.yy or 1.0
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each run of columns of one group begins, and where the last ends."""
+        return np.concatenate([[0], np.flatnonzero(np.diff(self.groups)) + 1, [len(self.groups)]])
+
+    def solve(self, log_ratios: Floats) -> "Solution":
+        """`log_ratios` holds log(λ/θ_δ)."""
+        ratios = np.append(np.exp(np.clip(log_ratios, -300, 300)), 0.0)
+        penalty = self.n * ratios[self.groups] * self.scale**2
+        jitter = _ROUNDING
+        while True:
+            factor = self.xx.copy()
+            factor.reshape(-1)[:: len(factor) + 1] += penalty + jitter
+            if dense.factorise(factor, self.threads):
+                return Solution(self, len(log_ratios), penalty, factor)
+            jitter *= 100
+            if jitter > 1:
+                raise np.linalg.LinAlgError("The Gram is not positive semi-definite.")
+
+
+class Solution:
+    """The fit at one set of smoothing parameters, in the ridge's scaled coordinates. H = XᵀWX + penalty."""
+
+    def __init__(self, ridge: Ridge, n_groups: int, penalty: Floats, factor: Floats) -> None:
+        self.ridge = ridge
+        self.n_groups = n_groups
+        self.penalty = penalty
+        self.beta = dense.solve(factor, ridge.xy)
+        self.log_determinant = 2 * float(np.log(factor.diagonal()).sum())
+        self.roughness = float(penalty @ self.beta**2)
+        self.rss = max(ridge.yy - float(self.beta @ ridge.xy) - self.roughness, 0.0)
+        self._factor = factor
+
+    @cached_property
+    def inverse(self) -> Floats:
+        dense.invert(self._factor, self.ridge.threads)
+        return self._factor
+
+    @cached_property
+    def shrinkage(self) -> Floats:
+        """The diagonal of H⁻¹·penalty: what each column loses of its one degree of freedom."""
+        return self.penalty * self.inverse.diagonal()
+
+    @property
+    def edf(self) -> float:
+        return float((1 - self.shrinkage).sum())
+
+    def by_group(self, values: Floats) -> Floats:
+        return np.bincount(self.ridge.groups + 1, values, self.n_groups + 1)[1:].astype(np.float64, copy=False)
+
+    def coefficients(self) -> Floats:
+        """For the Gram's own columns. An aliased one has 0, here and below."""
+        return self._spread(self.beta * self.ridge.scale)
+
+    def column_edf(self) -> Floats:
+        return self._spread(np.maximum(1 - self.shrinkage, 0.0))
+
+    def covariance(self) -> Floats:
+        """H⁻¹, which is the posterior covariance of the coefficients over σ²."""
+        ridge = self.ridge
+        kept = self.inverse * ridge.scale * ridge.scale[:, None]
+        if not len(ridge.aliased):
+            return kept
+        covariance = np.zeros((ridge.size, ridge.size))
+        covariance[np.ix_(ridge.kept, ridge.kept)] = kept
+        return covariance
+
+    def _spread(self, values: Floats) -> Floats:
+        spread = np.zeros(self.ridge.size)
+        spread[self.ridge.kept] = values
+        return spread
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A solved problem as a model stores it. The covariance is computed again when it is first needed."""
+
+    gram: Gram
+    groups: Ints
+    log_ratios: Floats
+    coefficients: Floats
+
+    def covariance(self) -> Floats:
+        return Ridge(self.gram, self.groups).solve(self.log_ratios).covariance()
+
+
+def _unit_scale(matrix: Floats) -> Floats:
+    diagonal = matrix.diagonal()
+    return 1 / np.sqrt(np.where(diagonal > 1e-100 * diagonal[0], diagonal, diagonal[0]))
+
+
+def _aliased(gram: Gram, null: Ints) -> Ints:
+    """The null-space columns that the others already span, by pivoted Cholesky. The constant is never one."""
+    block = gram.xx[np.ix_(null, null)]
+    scale = _unit_scale(block)
+    block = block * scale * scale[:, None]
+    # Break ties toward earlier columns, so that of two copies the later one goes.
+    block.reshape(-1)[:: len(null) + 1] *= 1 + np.linspace(_ALIASED / 10, 0, len(null))
+    _, order, rank, _ = lapack.dpstrf(block, tol=_ALIASED)
+    return np.sort(null[order[rank:] - 1])

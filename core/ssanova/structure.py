@@ -1,0 +1,101 @@
+"""The ANOVA decomposition: predictors, terms, and each term's subspaces."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.kernels import CONTINUOUS, FACTORS, Kernel, Part
+from ssanova.options import VariableType
+from ssanova.tables import Column
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A column as the model uses it. A factor has `levels`; any other type has a `domain`."""
+
+    column: Column
+    type: VariableType
+    domain: tuple[float, float] = (0.0, 1.0)
+    levels: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def is_factor(self) -> bool:
+        return self.type in FACTORS
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return FACTORS[self.type](len(self.levels)) if self.is_factor else CONTINUOUS[self.type]()
+
+    @cached_property
+    def codes(self) -> dict[str, int]:
+        return {level: code for code, level in enumerate(self.levels)}
+
+    def show(self, value: float) -> str:
+        """A value in the data's units, as a message gives it."""
+        if self.column.type == "datetime" and abs(value) < 9e12:
+            return str(np.datetime64(round(value * 1e6), "us")).removesuffix(".000000")
+        return f"{value:.12g}"
+
+    def to_unit(self, values: Floats, out: Floats) -> None:
+        """Map values in the data's units to u, which is in [0, 1] inside the domain."""
+        low, high = self.domain
+        out[:] = values
+        out -= low
+        out /= high - low
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """A product of one part from each variable of a term."""
+
+    label: str
+    term: int
+    variables: tuple[int, ...]
+    parts: tuple[Part, ...]
+
+    @property
+    def penalised(self) -> bool:
+        return any(part.penalised for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Each term lists its variables by their place in `predictors`. The constant is not among the terms."""
+
+    predictors: tuple[Predictor, ...]
+    terms: tuple[tuple[int, ...], ...]
+
+    @cached_property
+    def term_labels(self) -> tuple[str, ...]:
+        return tuple(":".join(self.predictors[variable].name for variable in term) for term in self.terms)
+
+    @cached_property
+    def subspaces(self) -> tuple[Subspace, ...]:
+        found = []
+        for index, term in enumerate(self.terms):
+            predictors = [self.predictors[variable] for variable in term]
+            for parts in itertools.product(*(predictor.kernel.parts for predictor in predictors)):
+                label = ":".join(f"{part.letter}({one.name})" for part, one in zip(parts, predictors, strict=True))
+                found.append(Subspace(label, index, term, parts))
+        return tuple(found)
+
+    @cached_property
+    def penalised(self) -> tuple[Subspace, ...]:
+        """The subspaces that have a θ, in the order of every vector of smoothing parameters."""
+        return tuple(subspace for subspace in self.subspaces if subspace.penalised)
+
+    @cached_property
+    def unpenalised(self) -> tuple[Subspace, ...]:
+        """With the constant, they span the null space: one function each."""
+        return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    @property
+    def null_size(self) -> int:
+        return 1 + len(self.unpenalised)
