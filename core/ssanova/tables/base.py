@@ -13,12 +13,21 @@ ColumnType = Literal["number", "category", "boolean", "datetime"]
 
 @dataclass(frozen=True)
 class Column:
-    """A column's name and type, and what is needed to read further values of it in the same way."""
+    """A column's name and type, and what is needed to read further values of it in the same way.
+
+    `day_first` settles a date such as 01/02/2024. `decimal` and `grouped` (whether the other mark separates
+    thousands; None if that is unknown) settle a number such as 1,234. `unit` is the currency or per cent sign
+    that its numbers may carry, and `na_values` are the user's own marks for a missing value.
+    """
 
     name: str
     type: ColumnType
     day_first: bool | None = None
     warnings: tuple[Notice, ...] = ()
+    decimal: Literal[".", ","] = "."
+    grouped: bool | None = False
+    unit: str = ""
+    na_values: tuple[str, ...] = ()
 
 
 class Table(Protocol):

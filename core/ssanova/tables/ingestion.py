@@ -1,0 +1,137 @@
+"""Streaming a user's file into canonical Parquet."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import pyarrow as pa
+
+from ssanova.errors import InputError, Notice
+from ssanova.tables.convert import as_text, convert
+from ssanova.tables.options import DETECT, ParseOptions
+from ssanova.tables.plan import Field, Planner, stored_fields
+from ssanova.tables.report import TableReport
+from ssanova.tables.sources import open_file
+from ssanova.tables.sources.base import BATCH_ROWS, Chunk, Source
+from ssanova.tables.summary import Summariser
+from ssanova.tables.writer import CanonicalWriter
+
+_CELLS_A_BATCH = 1 << 21
+
+
+def ingest(source: Path, destination: Path, options: ParseOptions = DETECT) -> TableReport:
+    """Read a file of any supported format, and write it as Parquet that holds its columns' types and warnings.
+
+    Memory does not grow with the file. If this raises, there is no file at `destination`.
+    """
+    try:
+        report, unread = write_canonical(open_file(Path(source), options), Path(destination), options)
+        for field in unread:
+            if field.problem is not None and field.problem.code != "unusable_column":
+                raise field.problem
+        if not report.columns:
+            raise InputError("empty_table", "The file has no column of numbers, text, booleans or dates.")
+        if not report.n_rows:
+            raise InputError("empty_table", "The file has column names but no rows.")
+    except BaseException:
+        Path(destination).unlink(missing_ok=True)
+        raise
+    return report
+
+
+def write_canonical(source: Source, destination: Path, options: ParseOptions) -> tuple[TableReport, list[Field]]:
+    """Write the columns that can be read, and return their report and the columns that cannot.
+
+    The first batch nearly always shows the types, so the file is written while it is surveyed. Only where later
+    rows overturn a decision is it read a second time.
+    """
+    planner = Planner(source, options)
+    stored = stored_fields(source, options)
+    batches = _surveyed(source, planner)
+    first = next(batches, None)
+    fields = stored or planner.fields()
+    with _Output(destination, fields) as output:
+        for chunks, plain in chain([first] if first else [], batches):
+            output.try_add(chunks, plain)
+        fields = stored or planner.fields()
+        if output.serves(fields):
+            return output.finish(source, fields, planner.notices)
+    with _Output(destination, fields) as output:
+        for chunks in _read_all(source):
+            output.add(chunks, {})
+        return output.finish(source, fields, planner.notices)
+
+
+def _read_all(source: Source) -> Iterator[list[Chunk]]:
+    width = len(source.labels)
+    return source.read(range(width), max(1, min(4 * BATCH_ROWS, _CELLS_A_BATCH // max(width, 1))))
+
+
+def _surveyed(source: Source, planner: Planner) -> Iterator[tuple[list[Chunk], dict[int, pa.Array | None]]]:
+    """Each batch, with those of its columns that the survey has read as plain numbers."""
+    for chunks in _read_all(source):
+        yield chunks, {index: survey.add(as_text(chunks[index])) for index, survey in planner.surveys.items()}
+
+
+def _readable(fields: Sequence[Field]) -> list[Field]:
+    return [replace(field, column=replace(field.column, warnings=())) for field in fields if field.problem is None]
+
+
+class _Output:
+    """One attempt at writing the table, with one choice of types."""
+
+    def __init__(self, destination: Path, fields: Sequence[Field]) -> None:
+        self._fields = _readable(fields)
+        self._summarisers = [Summariser() for _ in self._fields]
+        self._writer = CanonicalWriter(destination, [field.column for field in self._fields])
+        self._n_rows = 0
+        self._failed = False
+
+    def __enter__(self) -> "_Output":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+
+    def add(self, chunks: Sequence[Chunk], plain: dict[int, pa.Array | None]) -> None:
+        arrays = []
+        for field, summariser in zip(self._fields, self._summarisers, strict=True):
+            chunk, column = chunks[field.index], field.column
+            if column.type == "number" and column.decimal == "." and plain.get(field.index) is not None:
+                chunk = plain[field.index]
+            arrays.append(convert(chunk, column, self._n_rows, field.strict))
+            summariser.add(arrays[-1])
+        self._writer.write(arrays)
+        self._n_rows += len(chunks[0])
+
+    def try_add(self, chunks: Sequence[Chunk], plain: dict[int, pa.Array | None]) -> None:
+        """Add a batch under types that may yet change. An error counts only if it comes again with the final ones."""
+        if not self._failed:
+            try:
+                self.add(chunks, plain)
+            except InputError:
+                self._failed = True
+
+    def serves(self, fields: Sequence[Field]) -> bool:
+        return not self._failed and _readable(fields) == self._fields
+
+    def finish(
+        self, source: Source, fields: Sequence[Field], notices: Sequence[Notice]
+    ) -> tuple[TableReport, list[Field]]:
+        columns = [field.column for field in fields if field.problem is None]
+        unread = [field for field in fields if field.problem is not None]
+        summaries = tuple(each.summary(column) for each, column in zip(self._summarisers, columns, strict=True))
+        self._writer.finish([summary.column for summary in summaries])
+        parse = source.parse
+        if parse.format == "csv":
+            orders = {column.day_first for column in columns} - {None}
+            decimal = "," if any(column.decimal == "," for column in columns) else "."
+            parse = replace(parse, decimal=decimal, day_first=orders.pop() if len(orders) == 1 else None)
+        warnings = (
+            *source.notices,
+            *notices,
+            *(Notice("unusable_column", f"{field.problem} It is left out.", field.column.name) for field in unread),
+            *(notice for summary in summaries for notice in summary.warnings),
+        )
+        return TableReport(self._n_rows, summaries, parse, warnings), unread

@@ -1,0 +1,108 @@
+"""Any data as a `Table`."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypeGuard
+
+import pyarrow as pa
+
+from ssanova.tables.base import Column, Table
+from ssanova.tables.convert import convert
+from ssanova.tables.ingestion import write_canonical
+from ssanova.tables.names import find_column
+from ssanova.tables.options import DETECT, ParseOptions
+from ssanova.tables.plan import Field, Planner, expected_fields, stored_fields
+from ssanova.tables.sources import open_file
+from ssanova.tables.sources.base import Source, TableSource
+from ssanova.tables.sources.memory import open_memory
+from ssanova.tables.sources.parquet import ParquetSource
+
+
+def open_table(data: object, options: ParseOptions = DETECT, expect: Sequence[Column] | None = None) -> Table:
+    """Open a file's path, a pandas, polars or Arrow table, a dict of columns, a list of rows, or a `Table`.
+
+    A column that cannot be read is an error only when it is asked for. With `expect`, the table holds those of the
+    expected columns that the data have, under the expected names and read with the expected types, and any value
+    that cannot be read so is an error.
+    """
+    source: Source
+    if isinstance(data, str | os.PathLike):
+        source = open_file(Path(data).expanduser(), options, keep_rows=expect is not None)
+    elif _is_table(data):
+        if expect is None and not options.types and not options.na_values:
+            return data
+        source = TableSource(data)
+    else:
+        source = open_memory(data)
+    if expect is not None:
+        return _SourceTable(source, lambda: expected_fields(source, expect, options))
+    if source.parse.format == "csv":
+        return _parsed_once(source, options)
+    return _SourceTable(source, lambda: stored_fields(source, options) or _typed_fields(source, options))
+
+
+def _is_table(data: object) -> TypeGuard[Table]:
+    # A frame has an attribute for each of its columns, so ask the class.
+    return callable(getattr(type(data), "batches", None))
+
+
+def _typed_fields(source: Source, options: ParseOptions) -> list[Field]:
+    planner = Planner(source, options)
+    planner.survey_all()
+    return planner.fields()
+
+
+def _parsed_once(text: Source, options: ParseOptions) -> Table:
+    """A fit reads its rows several times, so text goes to a temporary Parquet file that lives as long as the table."""
+    handle, name = tempfile.mkstemp(prefix="ssanova-", suffix=".parquet")
+    os.close(handle)
+    path = Path(name)
+    try:
+        report, unread = write_canonical(text, path, options)
+        source = ParquetSource(path)
+    except BaseException:
+        path.unlink()
+        raise
+    weakref.finalize(source, path.unlink, missing_ok=True)
+    # A table has no warnings of its own, so those on the file go with every column.
+    columns = [replace(each.column, warnings=(*text.notices, *each.warnings)) for each in report.columns]
+    return _SourceTable(source, lambda: [*(Field(index, column) for index, column in enumerate(columns)), *unread])
+
+
+class _SourceTable:
+    """A source's columns, typed when first needed and converted as they are read."""
+
+    def __init__(self, source: Source, plan: Callable[[], list[Field]]) -> None:
+        self._source, self._plan = source, plan
+
+    @cached_property
+    def _fields(self) -> dict[str, Field]:
+        return {field.column.name: field for field in self._plan()}
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(field.column for field in self._fields.values())
+
+    @property
+    def n_rows(self) -> int:
+        return self._source.n_rows
+
+    def batches(self, names: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
+        fields = [self._fields.get(name) or self._fields[find_column(name, self._fields)] for name in names]
+        for field in fields:
+            if field.problem is not None:
+                raise field.problem
+        if not fields:
+            for start in range(0, self.n_rows, rows):
+                yield pa.record_batch([pa.nulls(min(rows, self.n_rows - start))], names=[""]).select([])
+            return
+        start = 0
+        for chunks in self._source.read([field.index for field in fields], rows):
+            arrays = [convert(chunk, f.column, start, f.strict) for chunk, f in zip(chunks, fields, strict=True)]
+            yield pa.RecordBatch.from_arrays(arrays, names=list(names))
+            start += len(chunks[0])

@@ -1,0 +1,61 @@
+"""What reading a file found: its size, its columns and how it was written."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ssanova.errors import Notice
+from ssanova.tables.base import Column, ColumnType
+
+Format = Literal["csv", "parquet", "arrow", "memory"]
+
+
+@dataclass(frozen=True)
+class ParseReport:
+    """How a file was read. Only delimited text, `csv`, has an encoding, a delimiter and a header's line."""
+
+    format: Format
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    day_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    """A `Column` and figures on its values.
+
+    `min` and `max` are finite numbers, or ISO 8601 text for a datetime. `n_levels` is a category's number of
+    levels, None past 100,000, and `levels` are its first few in alphabetical order.
+    """
+
+    name: str
+    type: ColumnType
+    n_missing: int
+    min: float | str | None = None
+    max: float | str | None = None
+    n_infinite: int = 0
+    n_levels: int | None = None
+    levels: tuple[str, ...] = ()
+    day_first: bool | None = None
+    decimal: Literal[".", ","] = "."
+    grouped: bool | None = False
+    unit: str = ""
+    na_values: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def column(self) -> Column:
+        return Column(
+            self.name, self.type, self.day_first, self.warnings, self.decimal, self.grouped, self.unit, self.na_values
+        )
+
+
+@dataclass(frozen=True)
+class TableReport:
+    """The result of `ingest`. `warnings` holds the file's and those of every column."""
+
+    n_rows: int
+    columns: tuple[ColumnSummary, ...]
+    parse: ParseReport
+    warnings: tuple[Notice, ...]

@@ -1,0 +1,79 @@
+"""Parquet files, streamed, reading only the columns that are asked for."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter, ValidationError
+
+from ssanova.errors import InputError
+from ssanova.tables.base import Column
+from ssanova.tables.names import clean_name
+from ssanova.tables.report import ParseReport
+from ssanova.tables.sources.base import Chunk, Source, damage_reported
+
+_METADATA_KEY = b"ssanova.columns.v1"
+
+
+@cache
+def _adapter() -> TypeAdapter[list[Column]]:
+    return TypeAdapter(list[Column])
+
+
+def column_metadata(columns: Sequence[Column]) -> dict[bytes, bytes]:
+    """The entry by which a canonical file carries its columns."""
+    return {_METADATA_KEY: _adapter().dump_json(list(columns))}
+
+
+class ParquetSource(Source):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with damage_reported("Parquet"), pq.ParquetFile(path) as file:
+            self._metadata, self._schema = file.metadata, file.schema_arrow
+            self._names: list[str] = self._schema.names
+        self.labels = [clean_name(name) for name in self._names]
+        self.parse = ParseReport("parquet")
+        self.stored = self._stored_columns()
+
+    def _stored_columns(self) -> list[Column] | None:
+        entry = (self._metadata.metadata or {}).get(_METADATA_KEY)
+        if entry is None:
+            return None
+        try:
+            columns = _adapter().validate_json(entry)
+        except ValidationError:
+            return None
+        names = [column.name for column in columns]
+        return columns if names == self.labels and len(set(names)) == len(names) else None
+
+    @cached_property
+    def n_rows(self) -> int:
+        return int(self._metadata.num_rows)
+
+    def type(self, index: int) -> pa.DataType:
+        return self._schema.field(index).type
+
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+        names = [self._names[index] for index in indices]
+        repeated = len(set(self._names)) < len(self._names)
+        # Without these two settings Arrow holds whole row groups, or the whole file, in memory.
+        with (
+            damage_reported("Parquet"),
+            pq.ParquetFile(self._path, metadata=self._metadata, pre_buffer=False, buffer_size=1 << 16) as file,
+        ):
+            for batch in file.iter_batches(rows, columns=None if repeated else names, use_threads=False):
+                chunks = [batch.column(key) for key in (indices if repeated else names)]
+                for name, chunk in zip(names, chunks, strict=True):
+                    _check_text(name, chunk)
+                if batch.num_rows:
+                    yield chunks
+
+
+def _check_text(name: str, array: pa.Array) -> None:
+    try:
+        if not pa.types.is_primitive(array.type):
+            array.validate(full=True)
+    except pa.ArrowInvalid as error:
+        raise InputError("damaged_file", f"Column {name!r} of the Parquet file is damaged: {error}.", name) from None

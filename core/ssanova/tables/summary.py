@@ -1,0 +1,93 @@
+"""Running figures on a converted column."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ssanova.errors import Notice
+from ssanova.tables.base import Column
+from ssanova.tables.report import ColumnSummary
+from ssanova.tables.text.marks import is_missing, quoted
+
+_COUNTED_LEVELS = 100_000
+_LISTED_LEVELS = 20
+
+
+class Summariser:
+    """Counts a column's missing values and levels, and finds its range, in bounded memory."""
+
+    def __init__(self) -> None:
+        self._n_rows = self._n_missing = self._n_infinite = 0
+        self._low, self._high = math.inf, -math.inf
+        self._levels: pa.Array | None = pa.array([], pa.string())
+
+    def add(self, array: pa.Array) -> None:
+        self._n_rows += len(array)
+        self._n_missing += array.null_count
+        if pa.types.is_dictionary(array.type):
+            if self._levels is not None:
+                used = array.dictionary.take(array.indices.unique().drop_null())
+                levels = pa.concat_arrays([self._levels, used]).unique()
+                self._levels = levels if len(levels) <= _COUNTED_LEVELS else None
+        elif pa.types.is_timestamp(array.type) and array.null_count < len(array):
+            ends = pc.min_max(array.cast(pa.int64())).as_py()
+            self._low, self._high = min(self._low, ends["min"]), max(self._high, ends["max"])
+        elif pa.types.is_floating(array.type):
+            numbers = array.drop_null().to_numpy()
+            finite = np.isfinite(numbers)
+            if not finite.all():
+                self._n_missing += int(np.isnan(numbers).sum())
+                self._n_infinite += int(np.isinf(numbers).sum())
+                numbers = numbers[finite]
+            self._low, self._high = float(numbers.min(initial=self._low)), float(numbers.max(initial=self._high))
+
+    def summary(self, column: Column) -> ColumnSummary:
+        counted = column.type == "category" and self._levels is not None
+        levels: list[str] = sorted(self._levels.to_pylist()) if self._levels is not None else []
+        notices = [*column.warnings, *_level_notices(column.name, levels)]
+        if self._n_missing == self._n_rows:
+            notices.append(Notice("empty_column", f"Column {quoted(column.name)} has no values.", column.name))
+        return ColumnSummary(
+            name=column.name,
+            type=column.type,
+            n_missing=self._n_missing,
+            min=_end(self._low, column),
+            max=_end(self._high, column),
+            n_infinite=self._n_infinite,
+            n_levels=len(levels) if counted else None,
+            levels=tuple(levels[:_LISTED_LEVELS]),
+            day_first=column.day_first,
+            decimal=column.decimal,
+            grouped=column.grouped,
+            unit=column.unit,
+            na_values=column.na_values,
+            warnings=tuple(dict.fromkeys(notices)),
+        )
+
+
+def _end(value: float, column: Column) -> float | str | None:
+    if math.isinf(value):
+        return None
+    if column.type != "datetime":
+        return value
+    return f"{np.datetime64(int(value), 'us')}".removesuffix(".000000") + "Z"
+
+
+def _level_notices(name: str, levels: list[str]) -> list[Notice]:
+    notices = []
+    first_spelling: dict[str, str] = {}
+    for level in levels:
+        other = first_spelling.setdefault(level.casefold(), level)
+        if other != level:
+            message = (
+                f"Column {quoted(name)} has levels that differ only in letter case, such as {quoted(other)} and "
+                f"{quoted(level)}. They are kept apart: if they mean the same, spell them alike."
+            )
+            notices.append(Notice("similar_levels", message, name))
+            break
+    if marks := [level for level in levels if is_missing(level)]:
+        message = f"Column {quoted(name)} keeps {quoted(marks[0])} as a level. If it means missing, set na_values."
+        notices.append(Notice("missing_mark_kept", message, name))
+    return notices
