@@ -1,6 +1,5 @@
 """Arrow columns as the NumPy arrays that fits and predictions compute on."""
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 

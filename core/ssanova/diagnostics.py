@@ -45,7 +45,9 @@ class Diagnostics(Record):
     n_dropped: int = Field(description="Rows left out for a missing value.")
     selector: str
     converged: bool
-    lambda_: float | None = Field(alias="lambda", description="Null if nothing is penalised.")
+    lambda_: float | None = Field(
+        validation_alias="lambda", serialization_alias="lambda", description="Null if nothing is penalised."
+    )
     edf: float
     sigma: float
     gcv: float | None = Field(description="Null where α·edf reaches n.")

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-CriterionName = Literal["gcv", "reml"]
+CriterionName = Literal["both", "gcv", "reml"]
 VariableType = Literal["cubic", "nominal", "parametric"]
 Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
@@ -49,7 +49,9 @@ class AspRefined(Subsampled):
     """`asp-u` for the start, then Newton steps on all rows."""
 
     method: Literal["asp-refined"] = "asp-refined"
-    criterion: CriterionName = "gcv"
+    criterion: CriterionName = Field(
+        default="both", description="`both` is REML, and then GCV wherever it would smooth more."
+    )
 
 
 class SplineBasis(Options):

@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +28,11 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+def random_stream(seed: int, *purpose: int) -> np.random.Generator:
+    """Independent of `default_rng(seed)`, which may well have made the data: a sample drawn with it is not uniform."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x55A_0FA, *purpose)))
 
 
 def usable_cores() -> int:

@@ -11,6 +11,7 @@ from ssanova.monitor import Monitor
 from ssanova.planning import Plan
 from ssanova.profiles import Range, Tally
 from ssanova.rows import Reader, Rows
+from ssanova.runtime import random_stream
 from ssanova.structure import Predictor, Structure
 from ssanova.tables import Table
 
@@ -68,7 +69,7 @@ def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_S
     response = Range()
     # Each usable row draws a key, and those under sample_size / n are the sample. So it does not depend on how the
     # rows come in chunks, nor on the rows that are left out.
-    random = np.random.default_rng([plan.options.seed, 0])
+    random = random_stream(plan.options.seed, 0)
     drawn: list[tuple[Floats, Floats]] = []
     n = 0
     for chunk in reader.chunks():

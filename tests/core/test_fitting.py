@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ssanova
 from ssanova import InputError, Variable, rows
-from tests.core.reference import codes, mixed_data, rmse
+from tests.core.reference import codes, mixed_data, rmse, survey_of
 
 FORMULA = "y ~ x * z + g * t + flag"
 
@@ -42,6 +42,12 @@ def test_the_model_does_not_depend_on_threads_or_chunks(data, fitted, threads, m
 def test_the_seed_picks_the_subsamples(data):
     first, second = (ssanova.fit(data, "y ~ x", seed=seed).diagnostics.asp.subsamples for seed in (0, 1))
     assert first != second
+
+
+def test_the_sample_is_uniform_even_if_the_same_seed_made_the_data():
+    x = np.random.default_rng(0).random(200_000)
+    sample = survey_of({"x": x, "y": x}, "y ~ x")[0].sample
+    assert sample.points.mean() == pytest.approx(0.5, abs=0.01)
 
 
 def test_the_diagnostics_agree_with_the_residuals(data):

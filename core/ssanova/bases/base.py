@@ -43,6 +43,10 @@ class Problem(Protocol):
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum: ...
 
+    def smoothen(self, criterion: Criterion, floor: Floats) -> Optimum:
+        """Minimise from `floor`, among the parameters that smooth every subspace at least as much."""
+        ...
+
 
 @dataclass(frozen=True)
 class Fit:

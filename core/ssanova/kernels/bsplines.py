@@ -1,4 +1,4 @@
-"""Calculus on the coefficients of B-splines whose knots run from 0 to 1."""
+"""Calculus on the coefficients of B-splines whose knots lie in [0, 1]."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -43,5 +43,5 @@ def orthonormal_hats(knots: Floats) -> Floats:
 
 
 def centred(knots: Floats, degree: int, coefficients: Floats) -> Floats:
-    """Subtract the constant that makes ∫f = 0."""
+    """Subtract the constant that makes ∫f = 0, for knots that run from 0 to 1."""
     return coefficients - integrals(knots, degree) @ coefficients

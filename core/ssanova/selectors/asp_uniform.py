@@ -14,7 +14,7 @@ from ssanova.solvers.criteria import Gcv
 def select(options: AspUniform, task: Task) -> Selection:
     size = subsample_size(task, options.alpha, options.subsample_size)
     if too_few_rows(task, size):
-        return select_on_all_rows(task, Gcv(options.alpha), size)
+        return select_on_all_rows(task, "gcv", options.alpha, size)
     return extrapolate(options, task, size)
 
 
@@ -26,7 +26,8 @@ def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Sele
     # λ and θ alone have no scale, so the median is taken of their ratios.
     median = np.median([optimum.log_ratios for optimum in optima], axis=0)
 
-    p, scores = options.p, {}
+    p = options.p
+    scores: dict[str, float] = {}
     if p is None:
         larger = task.basis.subsample(task.draw(2 * size, options.subsamples))
         for candidate in (1, 2):
@@ -45,7 +46,7 @@ def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Sele
         r=r,
         p=p,
         exponent=exponent,
-        p_scores=scores or None,
+        p_scores={**scores} or None,
         subsamples=subsamples,
         lambda_over_theta=task.by_label(log_ratios),
     )

@@ -1,6 +1,6 @@
 """What a selector is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ssanova.errors import Notice
 from ssanova.monitor import Monitor
 from ssanova.options import CriterionName
 from ssanova.rows import Rows
-from ssanova.runtime import Threads
+from ssanova.runtime import Threads, random_stream
 from ssanova.scan import Survey
-from ssanova.solvers.criteria import Criterion, Gcv, Reml
+from ssanova.solvers.criteria import Gcv, Reml
+from ssanova.solvers.newton import Optimum
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Task:
 
     def draw(self, size: int, index: int) -> Rows:
         """The uniform subsample of that index."""
-        random = np.random.default_rng([self.seed, 1, index])
+        random = random_stream(self.seed, 1, index)
         return self.survey.sample.take(random.choice(len(self.survey.sample), size, replace=False))
 
     def by_label(self, log_ratios: Floats) -> dict[str, float]:
@@ -48,5 +49,16 @@ class Selection:
     warnings: tuple[Notice, ...] = ()
 
 
-def criterion_of(name: CriterionName, alpha: float) -> Criterion:
-    return Gcv(alpha) if name == "gcv" else Reml()
+def search_all_rows(task: Task, criterion: CriterionName, alpha: float, start: Floats | None = None) -> Optimum:
+    """`both` joins the criteria's strengths.
+
+    REML smooths very smooth functions too little. GCV does better on those, but now and then leaves a term almost
+    unpenalised, which is ruinous where the data are sparse. So REML sets the least smoothing, and GCV may add to it.
+    """
+    problem = task.basis.whole()
+    with task.monitor.phase("solve"):
+        optimum = problem.minimise(Gcv(alpha) if criterion == "gcv" else Reml(), start)
+        if criterion != "both":
+            return optimum
+        smoother = problem.smoothen(Gcv(alpha), optimum.log_ratios)
+        return replace(smoother, converged=smoother.converged and optimum.converged)

@@ -3,8 +3,8 @@
 import math
 
 from ssanova.errors import Notice
-from ssanova.selectors.base import Selection, Task
-from ssanova.solvers.criteria import Criterion
+from ssanova.options import CriterionName
+from ssanova.selectors.base import Selection, Task, search_all_rows
 
 
 def subsample_size(task: Task, alpha: float, requested: int | None = None, multiple: float = 50) -> int:
@@ -17,10 +17,8 @@ def too_few_rows(task: Task, size: int) -> bool:
     return 2 * size >= len(task.survey.sample)
 
 
-def select_on_all_rows(task: Task, criterion: Criterion, size: int) -> Selection:
-    problem = task.basis.whole()
-    with task.monitor.phase("solve"):
-        optimum = problem.minimise(criterion)
+def select_on_all_rows(task: Task, criterion: CriterionName, alpha: float, size: int) -> Selection:
+    optimum = search_all_rows(task, criterion, alpha)
     notice = Notice(
         "selected_on_all_rows",
         f"The smoothing parameters were selected on all {task.survey.n:,} rows: subsamples of {size:,} would save "

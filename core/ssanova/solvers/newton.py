@@ -8,7 +8,7 @@ import numpy as np
 from ssanova.arrays import Floats
 from ssanova.runtime import compiled
 from ssanova.solvers.criteria import Criterion
-from ssanova.solvers.ridge import Ridge, Solution
+from ssanova.solvers.ridge import Solution
 
 _ITERATIONS = 100
 _LONGEST_STEP = 3.0
@@ -24,17 +24,15 @@ class Optimum:
 
 
 def minimise(
-    ridge: Ridge,
     criterion: Criterion,
-    start: Floats,
+    start: Solution,
     bounds: tuple[Floats, Floats],
     tolerance: float,
     tick: Callable[[], None],
 ) -> tuple[Optimum, Solution]:
     """Stops when a full step promises less than `tolerance`."""
     lower, upper = bounds
-    point = np.clip(start, lower, upper)
-    solution = ridge.solve(point)
+    ridge, point, solution = start.ridge, start.log_ratios, start
     value = criterion.value(solution)
     while not np.isfinite(value) and (point < upper).any():
         point = np.minimum(point + _LONGEST_STEP, upper)

@@ -55,7 +55,7 @@ class Ridge:
             factor = self.xx.copy()
             factor.reshape(-1)[:: len(factor) + 1] += penalty + jitter
             if dense.factorise(factor, self.threads):
-                return Solution(self, len(log_ratios), penalty, factor)
+                return Solution(self, log_ratios, penalty, factor)
             jitter *= 100
             if jitter > 1:
                 raise np.linalg.LinAlgError("The Gram is not positive semi-definite.")
@@ -64,9 +64,10 @@ class Ridge:
 class Solution:
     """The fit at one set of smoothing parameters, in the ridge's scaled coordinates. H = XᵀWX + penalty."""
 
-    def __init__(self, ridge: Ridge, n_groups: int, penalty: Floats, factor: Floats) -> None:
+    def __init__(self, ridge: Ridge, log_ratios: Floats, penalty: Floats, factor: Floats) -> None:
         self.ridge = ridge
-        self.n_groups = n_groups
+        self.log_ratios = log_ratios
+        self.n_groups = len(log_ratios)
         self.penalty = penalty
         self.beta = dense.solve(factor, ridge.xy)
         self.log_determinant = 2 * float(np.log(factor.diagonal()).sum())

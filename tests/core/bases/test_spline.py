@@ -5,7 +5,8 @@ from scipy.interpolate import BSpline
 
 import ssanova
 from ssanova.bases.spline import accumulator
-from ssanova.bases.spline.margins import Distribution, numeric_margin
+from ssanova.bases.spline.knots import Distribution
+from ssanova.bases.spline.margins import numeric_margin
 from ssanova.kernels.cubic import Cubic
 from ssanova.monitor import Monitor
 from ssanova.runtime import Threads, thread_pool
@@ -77,7 +78,7 @@ def test_a_margins_features_sum_to_the_cubic_kernel():
     margin, _ = numeric_margin(0, Cubic(), Distribution(u, np.array([u.min(), u.max()])), 60, alone=False)
     features = margin.features(u[None])
     assert_allclose(features[:, 0], k1(u), atol=1e-14)
-    assert_allclose(features[:, 1:] @ features[:, 1:].T, cubic_kernel(u, u), atol=2e-7)
+    assert_allclose(features[:, 1:] @ features[:, 1:].T, cubic_kernel(u, u), atol=1e-6)
 
 
 def test_with_a_knot_at_every_value_a_main_effect_is_the_exact_smoothing_spline():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
+from scipy.linalg import blas
 
 from ssanova.arrays import Floats, Ints
 from ssanova.bases.spline import compiled
@@ -29,7 +30,7 @@ class RawGram:
         self.n = 0
         self._threads = threads
         # An odd number of cache lines a row, or the rows of a block would compete for the same cache sets.
-        self._matrix = np.zeros((layout.size, (layout.size + 15) // 16 * 16 + 8))
+        self._matrix = np.zeros(((layout.size + 15) // 16 * 16 + 8,) * 2)
 
     def add(self, chunks: Iterable[Rows], tick: Callable[[], None]) -> None:
         tables, threads = self.layout.tables, self._threads
@@ -71,11 +72,31 @@ class RawGram:
         def reduce_columns(block: tuple[slice, slice, Floats]) -> None:
             raw, own, transform = block
             np.matmul(half[: own.stop, raw], transform, out=xx[: own.stop, own])
+            # The size of the rounding error, so that it cannot make the Gram indefinite where a feature is nearly 0.
+            xx.reshape(-1)[:: len(xx) + 1][own] += 2e-15 * self._spread(raw, transform)
 
         self._threads.map(reduce_rows, blocks)
         self._threads.map(reduce_columns, blocks[::-1])
         dense.mirror(xx)
         return Gram(xx, xy, float(self._matrix[RESPONSE, RESPONSE]), self.n)
+
+    def signals(self, fitted: Columns, coefficients: Floats, columns: Columns) -> Floats:
+        """(xᵀW(y − fit))² / xᵀWx for each of the given features, which need not be among those of the fit."""
+        residual = np.zeros(len(self._matrix))
+        residual[: self.layout.size] = -self.layout.raw_coefficients(fitted, coefficients)
+        residual[RESPONSE] = 1.0
+        products = blas.dsymv(1.0, self._matrix.T, residual, lower=1)
+
+        def signal(block: tuple[slice, slice, Floats]) -> Floats:
+            raw, _, transform = block
+            squares = np.einsum("ij,ij->j", transform, self._matrix[raw, raw] @ transform)
+            return (products[raw] @ transform) ** 2 / (np.abs(squares) + 1e-6 * self._spread(raw, transform) + 1e-300)
+
+        return np.concatenate(self._threads.map(signal, self.layout.transforms(columns)))
+
+    def _spread(self, raw: slice, transform: Floats) -> Floats:
+        """The features' sums of squares if nothing in them cancelled."""
+        return self._matrix.diagonal()[raw] @ transform**2
 
 
 def _shares(items: Ints, costs: Ints, count: int) -> list[Ints]:

@@ -8,8 +8,9 @@ from ssanova.arrays import Floats
 from ssanova.bases.base import Fit
 from ssanova.bases.spline.accumulator import RawGram
 from ssanova.bases.spline.catalogue import Catalogue
+from ssanova.bases.spline.knots import Distribution
 from ssanova.bases.spline.layout import Columns, Layout
-from ssanova.bases.spline.margins import Distribution, Margin, factor_margin, numeric_margin
+from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
 from ssanova.bases.spline.problem import Effort, SplineProblem
 from ssanova.bases.spline.sizing import knot_counts
 from ssanova.bases.spline.surface import SplineSurface
@@ -99,7 +100,7 @@ class Spline:
         with self._monitor.phase("pass"):
             raw.add(self._survey.chunks(self._monitor), self._monitor.tick)
         effort = Effort(least=1e-3, most=self._most, tolerance=0.01)
-        return SplineProblem(self._catalogue, raw.gram, raw.n, effort, self._threads, self._monitor.tick)
+        return SplineProblem(self._catalogue, raw.gram, raw.n, effort, self._threads, self._monitor.tick, raw.signals)
 
     def solve(self, log_ratios: Floats) -> Fit:
         restriction, solution = self._whole.solve(log_ratios)

@@ -19,6 +19,8 @@ from ssanova.structure import Structure
 
 # So many features of each subspace always stay, so that a subspace that was smoothed away can come back.
 _ALWAYS = 3
+# A gain in deviance that noise does not give.
+_CONVINCING = 25.0
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,21 @@ class Catalogue:
 
     def edf(self, log_ratios: Floats) -> Floats:
         return 0.5 + 0.5 * np.tanh(self.odds(log_ratios) / 2)
+
+    def promising(self, log_ratios: Floats, signals: Floats) -> Floats:
+        """The same, but lower for each subspace whose features show much more than its smoothing lets through.
+
+        `signals` holds each feature's squared z-score. The likelihood is that of orthogonal features. It finds detail
+        so fine that a criterion has no slope toward it, such as many cycles of a faint wave.
+        """
+        odds = self.odds(log_ratios)[self.groups != NULL]
+        # The search has already weighed the features that the fit uses.
+        signals = np.where(odds < -3, signals[self.groups != NULL], 1.0)
+        drops = np.arange(0.0, 40.0, 2.0)
+        freedom = np.exp(np.minimum(odds + drops[:, None], 300))
+        likelihood = signals * freedom / (1 + freedom) - np.log1p(freedom)
+        gains = np.add.reduceat(likelihood - likelihood[0], np.cumsum(self.sizes) - self.sizes, axis=1)
+        return np.where(gains.max(axis=0) > _CONVINCING, log_ratios - drops[gains.argmax(axis=0)], log_ratios)
 
     def relevant(self, log_ratios: Floats, least: float, most: int) -> Mask:
         """The features with more than `least` of a degree of freedom, or the `most` best of them."""

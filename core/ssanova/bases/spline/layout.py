@@ -18,7 +18,7 @@ RESPONSE = 1
 
 @dataclass(frozen=True)
 class Columns:
-    """Features, sorted by term. Term 0 is the constant. `factors[j]` picks one feature of each of the term's margins."""
+    """Features, sorted by term, the constant first. `factors[j]` picks one feature of each of the term's margins."""
 
     terms: Ints
     factors: Ints
@@ -88,6 +88,12 @@ class Layout:
                 matrix = (matrix[:, None, :] * part).reshape(len(matrix) * len(part), end - begin)
             blocks.append((slice(start, start + len(matrix)), slice(begin, end), matrix))
         return blocks
+
+    def raw_coefficients(self, columns: Columns, coefficients: Floats) -> Floats:
+        raw_coefficients = np.zeros(self.size)
+        for raw, own, transform in self.transforms(columns):
+            raw_coefficients[raw] = transform @ coefficients[own]
+        return raw_coefficients
 
     def margin_features(self, points: Floats) -> Floats:
         """Every margin's features at a few points, a row a feature, after a row of ones."""

@@ -9,12 +9,13 @@ from scipy.interpolate import BSpline
 
 from ssanova.arrays import Floats
 from ssanova.bases.spline.compiled import margin_features
+from ssanova.bases.spline.knots import Distribution, spanning
 from ssanova.kernels import LINE, SMOOTH, Continuous, Factor, bsplines
 
 
 @dataclass(frozen=True)
 class Splines:
-    """B-splines on knots from 0 to 1. A factor's indicators are those of degree 0, with a knot at each code."""
+    """B-splines on knots in [0, 1]. A factor's indicators are those of degree 0, with a knot at each code."""
 
     knots: Floats
     degree: int
@@ -62,32 +63,18 @@ class Margin:
         return self.splines.at(points[self.variable], self.transform)
 
 
-class Distribution:
-    """A numeric variable's values in the sample, with its extremes over all rows."""
-
-    def __init__(self, sample: Floats, ends: Floats) -> None:
-        self.values = np.sort(sample)
-        everything = np.concatenate([ends[:1], self.values, ends[1:]])
-        self.distinct = everything[np.concatenate([[True], np.diff(everything) > 1e-14])]
-
-    def knots(self, count: int, alone: bool) -> Floats:
-        """Quantiles of the distinct values, and the domain's ends.
-
-        Knots are dear in an interaction. There an end of the domain stands in for a nearby extreme.
-        """
-        places = np.linspace(0, len(self.distinct) - 1, min(count, len(self.distinct)))
-        knots = self.distinct[np.rint(places).astype(np.int64)]
-        reach = 1e-9 if alone or len(knots) < count else min(0.1, 1.5 / count)
-        first, last = int(knots[0] < reach), len(knots) - int(knots[-1] > 1 - reach)
-        return np.concatenate([[0.0], knots[first:last], [1.0]])
-
-    def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
-        """Points and weights that stand for the data. Every knot in their range counts for about one row."""
-        count = min(len(self.values), 4 * len(knots) + 32)
-        bulk = self.values[((np.arange(count) + 0.5) * len(self.values) / count).astype(np.int64)]
-        marks = np.clip(knots, self.distinct[0], self.distinct[-1])
-        weights = np.concatenate([np.full(count, 1 / count), np.full(len(marks), 1 / len(self.values))])
-        return np.concatenate([bulk, marks]), weights / weights.sum()
+def _knots(kernel: Continuous, distribution: Distribution, count: int, alone: bool) -> Floats:
+    if SMOOTH not in kernel.parts:
+        return np.array([0.0, 1.0])
+    if not alone:
+        # Knots are dear in an interaction.
+        return spanning(
+            distribution.knots(count), min(0.1, 1.5 / count) if count < len(distribution.distinct) else 1e-9
+        )
+    knots = distribution.knots_with_tails(count)
+    # A main effect whose line is unpenalised is straight beyond the data, as splines are beyond their knots. And with
+    # the last knot on it, a far outlier meets one B-spline, not three with huge coefficients that cancel.
+    return knots if LINE in kernel.parts else spanning(knots, 1e-9)
 
 
 def numeric_margin(
@@ -101,7 +88,7 @@ def numeric_margin(
     A margin that is `alone`, a main effect, is also made orthogonal to the null space, which leaves the fit as it is.
     Otherwise one far outlier would make every feature nearly a straight line where the other rows lie.
     """
-    knots = distribution.knots(count, alone) if SMOOTH in kernel.parts else np.array([0.0, 1.0])
+    knots = _knots(kernel, distribution, count, alone)
     splines = Splines(knots, kernel.degree)
     points, weights = distribution.quadrature(knots)
     design = splines.at(points, np.eye(splines.size)) * np.sqrt(weights)[:, None]

@@ -50,6 +50,7 @@ class SplineProblem:
         effort: Effort,
         threads: Threads,
         tick: Callable[[], None],
+        signals: Callable[[Columns, Floats, Columns], Floats] | None = None,
     ) -> None:
         self._catalogue = catalogue
         self._gram_of = gram_of
@@ -57,6 +58,7 @@ class SplineProblem:
         self._effort = effort
         self._threads = threads
         self._tick = tick
+        self._signals = signals
         self._last: tuple[Floats, Restriction, Solution] | None = None
 
     def solve(self, log_ratios: Floats) -> tuple[Restriction, Solution]:
@@ -69,29 +71,49 @@ class SplineProblem:
         return criterion.value(self.solve(log_ratios)[1])
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum:
-        """Newton's method on a fixed set of features, again on a new set if it ends where that one falls short."""
-        catalogue, effort = self._catalogue, self._effort
         # A θ that has collapsed has no gradient, so every subspace starts with some freedom.
-        point = self._cold_start() if start is None else np.minimum(start, catalogue.level(1))
-        upper = catalogue.level(0) + 12
-        tolerance = effort.tolerance * catalogue.n_groups
+        point = self._cold_start() if start is None else np.minimum(start, self._catalogue.level(1))
+        optimum = self._descend(criterion, point)
+        if self._signals is None:
+            return optimum
+        (restriction, solution), columns = self.solve(optimum.log_ratios), self._catalogue.columns
+        signals = self._signals(columns.take(restriction.indices), solution.coefficients(), columns)
+        point = self._catalogue.promising(
+            optimum.log_ratios, signals * self._n / (solution.rss + restriction.ridge.floor)
+        )
+        if np.array_equal(point, optimum.log_ratios):
+            return optimum
+        first = self._last
+        other = self._descend(criterion, point)
+        if other.value < optimum.value:
+            return other
+        self._last = first
+        return optimum
+
+    def smoothen(self, criterion: Criterion, floor: Floats) -> Optimum:
+        restriction, solution = self.solve(floor)
+        return self._search(restriction, criterion, solution, floor)
+
+    def _descend(self, criterion: Criterion, point: Floats) -> Optimum:
+        """Newton's method on a fixed set of features, and again on a new set if it ends where that one falls short."""
+        catalogue, effort = self._catalogue, self._effort
         for _ in range(_ROUNDS):
             chosen = catalogue.relevant(point, effort.least / 4, effort.most)
-            restriction = self._restrict(chosen)
-            counts = catalogue.counts(chosen)
+            restriction, counts = self._restrict(chosen), catalogue.counts(chosen)
             # Without its rougher features, a subspace cannot tell how much less smoothing would be too little.
             lower = catalogue.level(counts - 1) - np.where(counts < catalogue.sizes, 1, 14)
-            optimum, solution = newton.minimise(
-                restriction.ridge, criterion, point, (lower, upper), tolerance, self._tick
-            )
+            optimum = self._search(restriction, criterion, restriction.ridge.solve(np.maximum(point, lower)), lower)
             point = optimum.log_ratios
-            self._last = point, restriction, solution
-            edf = catalogue.edf(point)
-            wanted = catalogue.relevant(point, effort.least, effort.most)
-            if edf[wanted].sum() - edf[wanted & chosen].sum() <= effort.least * (1 + edf[chosen].sum()) + (
-                edf[chosen & ~wanted].sum()
-            ):
+            edf, wanted = catalogue.edf(point), catalogue.relevant(point, effort.least, effort.most)
+            if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= effort.least * (1 + edf[chosen].sum()):
                 break
+        return optimum
+
+    def _search(self, restriction: Restriction, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
+        bounds = lower, np.maximum(self._catalogue.level(0) + 12, start.log_ratios)
+        tolerance = self._effort.tolerance * self._catalogue.n_groups
+        optimum, solution = newton.minimise(criterion, start, bounds, tolerance, self._tick)
+        self._last = optimum.log_ratios, restriction, solution
         return optimum
 
     def _cold_start(self) -> Floats:

@@ -44,10 +44,7 @@ class SplineSurface:
 
     @cached_property
     def _coefficients(self) -> Floats:
-        raw_coefficients = np.zeros(self.layout.size)
-        for raw, own, transform in self.layout.transforms(self.columns):
-            raw_coefficients[raw] = transform @ self.posterior.coefficients[own]
-        return raw_coefficients
+        return self.layout.raw_coefficients(self.columns, self.posterior.coefficients)
 
     @cached_property
     def _covariance(self) -> Floats:
