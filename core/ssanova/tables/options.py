@@ -14,13 +14,17 @@ class ParseOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    encoding: str | None = Field(None, description="The text's encoding, such as utf-8 or windows-1251.")
-    delimiter: str | None = Field(None, description="One character, or tab, comma, semicolon, bar or space.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, which settles 1,234 and 1.234.")
-    header_row: int | None = Field(None, ge=0, description="The line with the names, from 1; 0 if there is none.")
-    sheet: str | None = Field(None, description="A workbook's sheet. No other format has sheets.")
-    day_first: bool | None = Field(None, description="Whether 01/02/2024 is the first of February.")
-    na_values: tuple[str, ...] = Field((), description="Further values that mean missing, in every column.")
+    encoding: str | None = Field(default=None, description="The text's encoding, such as utf-8 or windows-1251.")
+    delimiter: str | None = Field(default=None, description="One character, or tab, comma, semicolon, bar or space.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, which settles 1,234 and 1.234."
+    )
+    header_row: int | None = Field(
+        default=None, ge=0, description="The line with the names, from 1; 0 if there is none."
+    )
+    sheet: str | None = Field(default=None, description="A workbook's sheet. No other format has sheets.")
+    day_first: bool | None = Field(default=None, description="Whether 01/02/2024 is the first of February.")
+    na_values: tuple[str, ...] = Field(default=(), description="Further values that mean missing, in every column.")
     types: dict[str, ColumnType] = Field(default_factory=dict, description="Column types, by name.")
 
     @field_validator("encoding")

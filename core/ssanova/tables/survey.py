@@ -141,7 +141,7 @@ class Survey:
             if found.unit:
                 units[found.unit].append(index)
             if found.ambiguous:
-                either["." if "." in shape else ","].append(index)
+                either["." if "." in shape or "．" in shape else ","].append(index)
             elif found.point is None or found.comma is None:
                 mark, other = ".," if found.comma is None else ",."
                 self.marks[mark] += int(counts[index])

@@ -38,6 +38,12 @@ class DelimitedSource(Source):
         self._keys = [str(index) for index in range(len(self.labels))]
         delimiter = None if layout.delimiter == NO_DELIMITER else layout.delimiter
         self.parse = ParseReport("csv", self._encoding, delimiter, header_row=layout.header_row)
+        self._skipped = layout.skipped
+        if layout.units_line is not None and not keep_rows:
+            self._skipped = layout.units_line
+            self._warn(
+                "units_skipped", f"Line {layout.units_line} has words, such as units, for values. It is left out."
+            )
         if layout.title is not None:
             self._warn(
                 "title_skipped",
@@ -69,7 +75,7 @@ class DelimitedSource(Source):
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         layout = self._layout
-        blocks = whole_rows(utf8_blocks(self._path, self._encoding, BLOCK_BYTES), layout.delimiter, layout.skipped)
+        blocks = whole_rows(utf8_blocks(self._path, self._encoding, BLOCK_BYTES), layout.delimiter, self._skipped)
         batches = (self._parse(block, line) for line, block in blocks)
         if self._keep_rows:
             yield from batches
@@ -168,7 +174,9 @@ class DelimitedSource(Source):
             cells = [(column[end - 1].as_py() or "").strip(SPACES) for column in batch.columns]
             index, text = next((index, cell) for index, cell in enumerate(cells) if cell)
             alone = index == 0 and not any(cells[1:]) and not readings(text)
-            is_note = alone and (text.startswith("#") or bool(re.search(r"[^\W\d]{3}(?::| .* )| rows?\b", text)))
+            is_note = alone and (
+                text.startswith(("#", "```")) or bool(re.search(r"[^\W\d]{3}(?::| .* )| rows?\b", text))
+            )
             unique = pc.equal(trim(batch.column(index)), text).true_count == 1
             if not (unique and (is_note or _TOTAL.fullmatch(text))):
                 break

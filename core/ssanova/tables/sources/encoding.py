@@ -76,8 +76,12 @@ def _unknown_encoding(sample: bytes, word: str) -> InputError:
     from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
 
     guess = from_bytes(sample).best()
-    hint = f"it may be {guess.encoding}" if guess else "for example to windows-1251 or shift_jis"
-    message = f"The file is neither UTF-8 nor Windows-1252, which would give {quoted(word)}. Set encoding: {hint}."
+    message = (
+        f"The file is neither UTF-8 nor Windows-1252, which would give {quoted(word)}. Save it as UTF-8, or set "
+        "encoding, such as cp1251 for Cyrillic, gbk for Chinese or cp932 for Japanese."
+    )
+    if guess is not None and guess.coherence > 0.3:
+        message += f" It looks like {guess.encoding}."
     return InputError("unknown_encoding", message)
 
 

@@ -35,7 +35,8 @@ class Layout:
     labels: list[str]
     header_row: int
     skipped: int
-    title: str | None
+    title: str | None = None
+    units_line: int | None = None
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,12 @@ def detect_layout(text: str, options: ParseOptions) -> Layout:
         where = f" at line {options.header_row} or after it. Check header_row" if options.header_row else ""
         raise InputError("empty_table", f"The file has no text{where}.")
     if options.header_row == 0:
-        return Layout(delimiter, [""] * _width(rows), 0, offset, None)
+        return Layout(delimiter, [""] * _width(rows), 0, offset)
     position = 0 if options.header_row else _find_header(rows)
     header = rows[position]
     labels = _labels(header, rows[position + 1 :])
     title = next(cell for cell in rows[0].cells if cell) if position else None
-    return Layout(delimiter, labels, header.first_line, header.last_line, title)
+    return Layout(delimiter, labels, header.first_line, header.last_line, title, _units_line(rows[position:]))
 
 
 def _rows(text: str, delimiter: str, offset: int = 0) -> list[_Row]:
@@ -128,11 +129,25 @@ def _is_value(cell: str) -> bool:
     return readings(cell) is not None or parse_date(cell, True) is not None or parse_date(cell, False) is not None
 
 
+def _body(rows: list[_Row]) -> tuple[list[_Row], list[int]]:
+    """Some rows from well below the header, and the columns in which they hold numbers or dates."""
+    width = _width(rows)
+    body = [row for row in rows[1:] if len(row.cells) == width][-_BODY_ROWS:]
+    return body, [index for index in range(width) if 2 * sum(_is_value(row.cells[index]) for row in body) > len(body)]
+
+
+def _units_line(rows: list[_Row]) -> int | None:
+    """The line under the header, if it has words over several columns of values, and no value at all."""
+    if len(rows) < 4 or any(map(_is_value, rows[1].cells)):
+        return None
+    words = [cell for index in _body(rows)[1] for cell in rows[1].cells[index : index + 1] if not is_missing(cell)]
+    return rows[1].last_line if len(words) > 1 else None
+
+
 def _find_header(rows: list[_Row]) -> int:
     """The fullest row above the first row of values. Titles and notes are less full, or further up."""
     width = _width(rows)
-    body = [row for row in rows[1:] if len(row.cells) == width][-_BODY_ROWS:]
-    typed = [index for index in range(width) if 2 * sum(_is_value(row.cells[index]) for row in body) > len(body)]
+    body, typed = _body(rows)
     n_used = sum(any(row.cells[index] for row in body) for index in range(width)) if body else width
 
     def names(row: _Row) -> int:
@@ -148,15 +163,15 @@ def _find_header(rows: list[_Row]) -> int:
     above = [position for position in full if first_values is None or position < first_values]
     above = [position for position in above if not rows[position].is_comment] or above[-1:]
     if first_values is None:
-        return above[0]
+        return next((position for position in above if rows[position].filled > 1 or width == 1), above[0])
     if not above:
         sparse = [position for position in range(first_values) if rows[position].filled > 1]
         if sparse and not holds_values(rows[sparse[-1]]):
             return sparse[-1]
         _check_is_header(rows[first_values], typed)
         return first_values
-    most = max(names(rows[position]) for position in above)
-    fullest = [position for position in above if names(rows[position]) == most]
+    fullness = {position: (names(rows[position]), rows[position].filled > 1) for position in above}
+    fullest = [position for position in above if fullness[position] == max(fullness.values())]
     if n_used == 1:
         return fullest[-1]
     after_gap = [at for at in fullest if at and rows[at].first_line > rows[at - 1].last_line + 1]

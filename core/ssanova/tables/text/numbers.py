@@ -16,7 +16,8 @@ _CURRENCIES = "$€£¥₹₩₽"
 _GAPS = " \xa0\u2009\u202f"
 _GROUPERS = _GAPS + "'’"
 _PLAIN = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[iI][nN][fF](?:[iI][nN][iI][tT][yY])?)"
-_CANDIDATE = rf"^(?:[0-9eE.,()+\-−%{_CURRENCIES}{_GROUPERS}]{{1,400}}|{_PLAIN})$"
+_TO_ASCII = str.maketrans("−０１２３４５６７８９．，－＋％", "-0123456789.,-+%")
+_CANDIDATE = rf"^(?:[0-9eE.,()+\-%{''.join(map(chr, _TO_ASCII))}{_CURRENCIES}{_GROUPERS}]{{1,400}}|{_PLAIN})$"
 _IS_PLAIN = re.compile(_PLAIN).fullmatch
 _PARTS = re.compile(
     rf"(?P<sign>[+-]?)(?:(?P<before>[{_CURRENCIES}])[{_GAPS}]?(?P<inner>-?))?"
@@ -50,7 +51,7 @@ class Readings:
 def readings(text: str) -> Readings | None:
     """Both meanings of a trimmed text, or None if it is no number."""
     bracketed = text.startswith("(") and text.endswith(")")
-    parts = _PARTS((text[1:-1] if bracketed else text).replace("−", "-"))
+    parts = _PARTS((text[1:-1] if bracketed else text).translate(_TO_ASCII))
     if parts is None:
         return Readings(float(text), float(text), "") if _IS_PLAIN(text) else None
     sign = "-" * bracketed + parts["sign"] + (parts["inner"] or "") + parts["trailing"]
@@ -81,6 +82,7 @@ def parse_number(text: str, column: Column) -> float | None:
         return None
     if not found.ambiguous:
         return found.comma if found.point is None else found.point
+    text = text.translate(_TO_ASCII)
     if column.decimal in text or column.grouped:
         return found.point if column.decimal == "." else found.comma
     return found.point if "." in text and _points_are_decimal(column) else None
