@@ -1,0 +1,3 @@
+from ssanova_service.cli import main
+
+main()

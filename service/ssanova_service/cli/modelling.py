@@ -1,0 +1,92 @@
+"""The commands that need no server."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+import ssanova
+from ssanova.fitting import fit_table
+from ssanova.options import FitOptions, PredictOptions
+from ssanova.tables import open_table
+from ssanova_service.cli.options import with_model_options
+from ssanova_service.datasets.schemas import ParseQuery
+from ssanova_service.predictions.formats import CSV, write_table
+
+DataFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A table, such as a CSV or Parquet file.")]
+
+
+@with_model_options
+def fit(
+    file: DataFile,
+    options: FitOptions,
+    parse: ParseQuery,
+    out: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to save the model.")] = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="By default, one a core.")] = None,
+) -> None:
+    """Fit a model to a file, and print its diagnostics as JSON."""
+    _require_folder(out)
+    with _progress() as bar:
+        task = bar.add_task("read", total=1.0)
+        model = fit_table(
+            open_table(file, parse.options()),
+            options,
+            threads=threads,
+            progress=lambda phase, fraction: bar.update(task, description=phase, completed=fraction),
+        )
+    if out is not None:
+        model.save(out)
+    typer.echo(model.diagnostics.model_dump_json(indent=2))
+    _warn(model.diagnostics.warnings)
+
+
+@with_model_options
+def predict(
+    model: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="From `ssanova fit` or the export.")],
+    file: DataFile,
+    options: PredictOptions,
+    parse: ParseQuery,
+    out: Annotated[Path | None, typer.Option(dir_okay=False, help="By default, standard output.")] = None,
+) -> None:
+    """Predict each row of a file, as CSV."""
+    _require_folder(out)
+    loaded = ssanova.load(model)
+    # Nothing is written until every row is answered, so that a refusal leaves no half of a result.
+    with tempfile.TemporaryFile(dir=out.parent if out else None) as draft:
+        with _progress() as bar:
+            task = bar.add_task("predict", total=None)
+            table = open_table(file, parse.options(), loaded.inputs or None)
+            bar.update(task, total=table.n_rows)
+
+            def batches() -> Iterator[ssanova.Prediction]:
+                for batch in loaded.predict_batches(table, options):
+                    bar.advance(task, len(batch.values))
+                    yield batch
+
+            warnings = write_table(batches(), CSV, draft)
+        draft.seek(0)
+        with out.open("wb") if out else nullcontext(sys.stdout.buffer) as sink:
+            shutil.copyfileobj(draft, sink)
+    _warn(warnings)
+
+
+def _require_folder(out: Path | None) -> None:
+    if out is not None and not out.parent.is_dir():
+        raise typer.BadParameter(f"There is no folder {out.parent}.", param_hint="--out")
+
+
+def _progress() -> Progress:
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, disable=not console.is_terminal)
+
+
+def _warn(warnings: Iterable[ssanova.Notice]) -> None:
+    for notice in warnings:
+        typer.echo(f"Warning: {notice.message}", err=True)

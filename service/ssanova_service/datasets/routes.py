@@ -1,0 +1,43 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from ssanova_service.datasets import service
+from ssanova_service.datasets.schemas import Dataset, UploadQuery
+from ssanova_service.schemas import Page
+from ssanova_service.web.bodies import FILE_CONTENT, Body
+from ssanova_service.web.dependencies import PagingQuery, Running
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+
+
+@router.post("", status_code=201, openapi_extra={"requestBody": {"required": True, "content": FILE_CONTENT}})
+async def upload_dataset(
+    request: Request, response: Response, query: Annotated[UploadQuery, Query()], runtime: Running
+) -> Dataset:
+    """The body is the file itself, or a multipart field `file`. Its format is told from its bytes."""
+    backend, options = runtime.backend, query.options()
+    body = Body(request, backend.settings)
+    with backend.scratch() as folder:
+        await body.save(folder / "upload", "max_upload_bytes")
+        name = query.name or body.filename
+        dataset = await run_in_threadpool(service.create_dataset, backend, folder / "upload", name, options)
+    response.headers["Location"] = f"{router.prefix}/{dataset.id}"
+    return dataset
+
+
+@router.get("")
+def list_datasets(paging: PagingQuery, runtime: Running) -> Page[Dataset]:
+    return service.list_datasets(runtime.backend, paging)
+
+
+@router.get("/{dataset_id}")
+def get_dataset(dataset_id: str, runtime: Running) -> Dataset:
+    return service.get_dataset(runtime.backend, dataset_id)
+
+
+@router.delete("/{dataset_id}", status_code=204)
+def delete_dataset(dataset_id: str, runtime: Running) -> None:
+    """Its models stay. While a fit is using it, the reply is 409."""
+    service.delete_dataset(runtime.backend, dataset_id)

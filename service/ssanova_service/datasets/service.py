@@ -1,0 +1,82 @@
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, delete, insert, select
+
+from ssanova.tables import Column, ParseOptions, Table, ingest, open_table
+from ssanova_service.backend import Backend
+from ssanova_service.datasets.schemas import Dataset
+from ssanova_service.db.clock import now
+from ssanova_service.db.queries import find, page
+from ssanova_service.db.tables import datasets, fits
+from ssanova_service.errors import Conflict, NotFound
+from ssanova_service.fits.schemas import ACTIVE
+from ssanova_service.ids import is_id, new_id
+from ssanova_service.schemas import Page, Paging
+
+
+def create_dataset(backend: Backend, source: Path, name: str | None, options: ParseOptions) -> Dataset:
+    """The file is stored before its row, so that no row ever lacks its file."""
+    with backend.scratch() as folder:
+        parquet = folder / "dataset.parquet"
+        report = ingest(source, parquet, options)
+        dataset = Dataset(
+            id=new_id("ds"),
+            name="".join(filter(str.isprintable, name))[:255] if name else None,
+            n_rows=report.n_rows,
+            columns=list(report.columns),
+            parse=report.parse,
+            warnings=list(report.warnings),
+            created_at=now(),
+        )
+        backend.store.put(_key(dataset.id), parquet)
+    try:
+        with backend.database.write() as connection:
+            connection.execute(insert(datasets), {**dataset.model_dump(mode="json"), "created_at": dataset.created_at})
+    except Exception:
+        backend.store.delete(_key(dataset.id))
+        raise
+    return dataset
+
+
+def get_dataset(backend: Backend, dataset_id: str) -> Dataset:
+    with backend.database.read() as connection:
+        return Dataset.model_validate(find(connection, datasets, select(datasets), dataset_id))
+
+
+def list_datasets(backend: Backend, paging: Paging) -> Page[Dataset]:
+    with backend.database.read() as connection:
+        rows, cursor = page(connection, datasets, select(datasets), paging)
+    return Page(items=[Dataset.model_validate(row) for row in rows], next_cursor=cursor)
+
+
+def delete_dataset(backend: Backend, dataset_id: str) -> None:
+    with backend.database.write() as connection:
+        lock_dataset(connection, dataset_id)
+        user = connection.scalar(select(fits.c.id).where(fits.c.dataset_id == dataset_id, fits.c.status.in_(ACTIVE)))
+        if user is not None:
+            raise Conflict("dataset_in_use", f"The fit {user} is using this dataset. Wait for it or cancel it.")
+        connection.execute(delete(datasets).where(datasets.c.id == dataset_id))
+    backend.store.delete(_key(dataset_id))
+
+
+def lock_dataset(connection: Connection, dataset_id: str) -> None:
+    """Until the transaction ends, so that a new fit and a deletion cannot pass each other."""
+    find(connection, datasets, select(datasets.c.id).with_for_update(), dataset_id)
+
+
+@contextmanager
+def open_dataset(backend: Backend, dataset_id: str, expect: Sequence[Column] | None = None) -> Iterator[Table]:
+    if not is_id(dataset_id):
+        raise NotFound("dataset", dataset_id)
+    with ExitStack() as stack:
+        try:
+            path = stack.enter_context(backend.store.local(_key(dataset_id)))
+        except FileNotFoundError:
+            raise NotFound("dataset", dataset_id) from None
+        yield open_table(path, expect=expect)
+
+
+def _key(dataset_id: str) -> str:
+    return f"{dataset_id}.parquet"

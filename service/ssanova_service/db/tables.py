@@ -1,0 +1,129 @@
+"""The schema. Alembic makes it, and a test holds the migrations to this file."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+from ssanova_service.db.clock import Timestamp, now
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+Id = String(32)
+Digest = String(64)
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("name", Text),
+    Column("n_rows", BigInteger, nullable=False),
+    Column("columns", JSON, nullable=False),
+    Column("parse", JSON, nullable=False),
+    Column("warnings", JSON, nullable=False),
+    Column("idempotency_key", String(255), unique=True),
+    Column("request_digest", Digest),
+    Column("created_at", Timestamp, nullable=False, default=now),
+)
+
+# Fits and models outlive their dataset, and a fit its model, so those ids are records and not foreign keys.
+fits = Table(
+    "fits",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("dataset_id", Id, nullable=False, index=True),
+    Column("options", JSON, nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("phase", String(16), nullable=False),
+    Column("fraction", Double, nullable=False, default=0.0),
+    # `attempt` only rises, since it fences writes. `losses` counts the attempts whose worker died.
+    Column("attempt", Integer, nullable=False, default=0),
+    Column("losses", Integer, nullable=False, default=0),
+    Column("worker", Text),
+    # By the database's clock: the last sign of life of a running fit, or when a queued one was queued.
+    Column("heartbeat", Double, nullable=False),
+    Column("model_id", Id),
+    Column("error_code", Text),
+    Column("error_detail", Text),
+    Column("idempotency_key", String(255), unique=True),
+    Column("request_digest", Digest),
+    Column("created_at", Timestamp, nullable=False, default=now),
+    Column("started_at", Timestamp),
+    Column("ended_at", Timestamp),
+    Index(None, "status", "id"),
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("fit_id", ForeignKey("fits.id"), unique=True),
+    Column("dataset_id", Id),
+    Column("formula", Text, nullable=False),
+    Column("variables", JSON, nullable=False),
+    Column("n", BigInteger, nullable=False),
+    Column("selector", Text, nullable=False),
+    Column("lambda", Double),
+    Column("edf", Double),
+    Column("sigma", Double),
+    Column("gcv", Double),
+    Column("r_squared", Double),
+    Column("diagnostics", JSON, nullable=False),
+    Column("created_at", Timestamp, nullable=False, default=now),
+)
+
+# Apart from `models`, so that listing them never pages through their files.
+model_files = Table(
+    "model_files",
+    metadata,
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+subspaces = Table(
+    "subspaces",
+    metadata,
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("label", Text, nullable=False),
+    Column("term", Text, nullable=False),
+    Column("theta", Double),
+    Column("lambda_over_theta", Double),
+    Column("edf", Double),
+)
+
+aliases = Table(
+    "aliases",
+    metadata,
+    Column("name", String(255), primary_key=True),
+    Column("model_id", ForeignKey("models.id"), nullable=False, index=True),
+    Column("updated_at", Timestamp, nullable=False, default=now),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("name", Text),
+    Column("digest", Digest, nullable=False, unique=True),
+    Column("scope", String(16), nullable=False),
+    Column("created_at", Timestamp, nullable=False, default=now),
+    Column("revoked_at", Timestamp),
+)

@@ -1,0 +1,53 @@
+"""What the service refuses, beside the library's `InputError`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class ServiceError(Exception):
+    """The detail names the cause and the remedy."""
+
+    status = 400
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+        self.detail = detail
+
+
+class NotFound(ServiceError):
+    status = 404
+
+    def __init__(self, kind: str, ref: str) -> None:
+        super().__init__(f"{kind}_not_found", f"There is no {kind} {ref[:80]!r}. GET /v1/{kind}s lists them.")
+
+
+class NotAcceptable(ServiceError):
+    status = 406
+
+
+class Conflict(ServiceError):
+    status = 409
+
+
+class TooLarge(ServiceError):
+    status = 413
+
+    def __init__(self, subject: str, setting: str, limit: int) -> None:
+        detail = f"{subject} is larger than the limit of {limit:,} bytes. SSANOVA_{setting.upper()} sets the limit."
+        super().__init__("too_large", detail)
+
+
+class Unavailable(ServiceError):
+    status = 503
+
+
+def explain(errors: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's findings as sentences that name each field."""
+    sentences = []
+    for error in list(errors)[:5]:
+        field = ".".join(map(str, error["loc"]))
+        message = "There is no such field" if error["type"] == "extra_forbidden" else error["msg"]
+        message = message.removeprefix("Value error, ").rstrip(".")
+        sentences.append(f"`{field}`: {message}." if field else f"{message}.")
+    return " ".join(sentences)

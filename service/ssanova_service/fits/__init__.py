@@ -1,0 +1,1 @@
+"""Requests to fit a model. A fit's row is the record of the job."""

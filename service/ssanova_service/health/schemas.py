@@ -1,0 +1,13 @@
+from typing import Literal
+
+from pydantic import Field
+
+from ssanova_service.schemas import Reply
+
+
+class Health(Reply):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    workers: int = Field(description="The fit workers that are warm.", examples=[1])

@@ -1,0 +1,58 @@
+import orjson
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from ssanova import Diagnostics
+from ssanova_service.models import service
+from ssanova_service.models.schemas import DIAGNOSTICS_EXAMPLE, StoredModel
+from ssanova_service.schemas import Page
+from ssanova_service.web.bodies import FILE_CONTENT, Body
+from ssanova_service.web.dependencies import PagingQuery, Running
+
+router = APIRouter(prefix="/v1/models", tags=["models"])
+
+_FILE = "application/octet-stream"
+
+
+@router.get("")
+def list_models(paging: PagingQuery, runtime: Running) -> Page[StoredModel]:
+    return service.list_models(runtime.backend, paging)
+
+
+@router.post("/import", status_code=201, openapi_extra={"requestBody": {"required": True, "content": FILE_CONTENT}})
+async def import_model(request: Request, response: Response, runtime: Running) -> StoredModel:
+    """The body is a file from the export, `ssanova fit` or `Model.save`."""
+    backend = runtime.backend
+    with backend.scratch() as folder:
+        await Body(request, backend.settings).save(folder / "model", "max_model_bytes")
+        model = await run_in_threadpool(service.import_model, backend, folder / "model")
+    response.headers["Location"] = f"{router.prefix}/{model.id}"
+    return model
+
+
+@router.get("/{ref}")
+def get_model(ref: str, runtime: Running) -> StoredModel:
+    return service.get_model(runtime.backend, ref)
+
+
+@router.delete("/{ref}", status_code=204)
+def delete_model(ref: str, runtime: Running) -> None:
+    service.delete_model(runtime.backend, ref)
+    runtime.models.refresh()
+
+
+@router.get(
+    "/{ref}/diagnostics",
+    response_model=Diagnostics,
+    responses={200: {"content": {"application/json": {"example": DIAGNOSTICS_EXAMPLE}}}},
+)
+def get_diagnostics(ref: str, runtime: Running) -> Response:
+    """The smoothing parameters, how they were chosen, and how well the model fits."""
+    return Response(orjson.dumps(service.get_diagnostics(runtime.backend, ref)), media_type="application/json")
+
+
+@router.get("/{ref}/export", response_class=Response, responses={200: {"content": {_FILE: FILE_CONTENT[_FILE]}}})
+def export_model(ref: str, runtime: Running) -> Response:
+    """One file, which `ssanova.load`, `ssanova predict` and the import all read."""
+    model_id, content = service.get_file(runtime.backend, ref)
+    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{model_id}.ssanova"'}, _FILE)

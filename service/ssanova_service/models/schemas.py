@@ -1,0 +1,51 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import Field
+
+from ssanova import Variable
+from ssanova_service.schemas import Reply
+
+
+class StoredModel(Reply):
+    id: str = Field(examples=["mdl_065f1c2b14d8a03c6f92e8417c"])
+    formula: str = Field(examples=["temp ~ hour + origin"])
+    variables: dict[str, Variable] = Field(
+        examples=[
+            {
+                "hour": {"type": "cubic", "domain": [-1.15, 24.15]},
+                "origin": {"type": "nominal", "levels": ["EWR", "JFK", "LGA"]},
+            }
+        ]
+    )
+    n: int = Field(description="The rows that it was fitted to.", examples=[26114])
+    dataset_id: str | None = Field(description="Null if imported.", examples=["ds_065f1c2a9b3e41d07a55c3e19b"])
+    fit_id: str | None = Field(description="Null if imported.", examples=["fit_065f1c2b0c11f29e4410b7a2d6"])
+    aliases: list[str] = Field(examples=[[]])
+    created_at: datetime
+
+
+DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
+    "n": 20000,
+    "n_dropped": 0,
+    "selector": "asp-u",
+    "converged": True,
+    "lambda": 2.1e-8,
+    "edf": 9.9,
+    "sigma": 0.11,
+    "gcv": 0.0123,
+    "r_squared": 0.96,
+    "subspaces": [{"label": "s(x)", "term": "x", "theta": 1.0, "lambda_over_theta": 2.1e-8, "edf": 7.9}],
+    "asp": {
+        "b": 595,
+        "r": 3,
+        "p": 2,
+        "exponent": 0.4286,
+        "p_scores": {"1": 0.0131, "2": 0.0129},
+        "subsamples": [{"size": 595, "gcv": 0.0134, "lambda_over_theta": {"s(x)": 9.5e-8}}],
+        "lambda_over_theta": {"s(x)": 2.1e-8},
+    },
+    "terms": [{"label": "x", "edf": 8.9}],
+    "seconds": {"scan": 0.01, "select": 0.05, "pass": 0.01, "solve": 0.01, "total": 0.08},
+    "warnings": [],
+}

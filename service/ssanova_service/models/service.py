@@ -1,0 +1,98 @@
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, RowMapping, delete, insert, select
+
+from ssanova import Model
+from ssanova_service.backend import Backend
+from ssanova_service.db.queries import find, page
+from ssanova_service.db.tables import aliases, model_files, models, subspaces
+from ssanova_service.ids import new_id
+from ssanova_service.models.schemas import StoredModel
+from ssanova_service.schemas import Page, Paging
+
+_SUMMARY = select(*(models.c[name] for name in StoredModel.model_fields if name != "aliases"))
+_FIGURES = ("n", "selector", "lambda", "edf", "sigma", "gcv", "r_squared")
+_SUBSPACE_FIGURES = ("label", "term", "theta", "lambda_over_theta", "edf")
+
+
+def insert_model(
+    connection: Connection,
+    model_id: str,
+    model: Model,
+    content: bytes,
+    *,
+    fit_id: str | None = None,
+    dataset_id: str | None = None,
+) -> None:
+    """The model, its file and its diagnostics, within the caller's transaction."""
+    diagnostics = model.diagnostics.model_dump(mode="json")
+    row = {
+        "id": model_id,
+        "fit_id": fit_id,
+        "dataset_id": dataset_id,
+        "formula": model.formula,
+        "variables": {name: variable.model_dump(mode="json") for name, variable in model.variables.items()},
+        "diagnostics": diagnostics,
+        **{name: diagnostics[name] for name in _FIGURES},
+    }
+    connection.execute(insert(models), row)
+    connection.execute(insert(model_files), {"model_id": model_id, "content": content})
+    rows = [
+        {"model_id": model_id, "position": position, **{name: subspace[name] for name in _SUBSPACE_FIGURES}}
+        for position, subspace in enumerate(diagnostics["subspaces"])
+    ]
+    if rows:
+        connection.execute(insert(subspaces), rows)
+
+
+def import_model(backend: Backend, source: Path) -> StoredModel:
+    """What is stored is written afresh, so that it holds nothing but what was checked."""
+    model, model_id = Model.from_bytes(source.read_bytes()), new_id("mdl")
+    content = model.to_bytes()
+    with backend.database.write() as connection:
+        insert_model(connection, model_id, model, content)
+    return get_model(backend, model_id)
+
+
+def get_model(backend: Backend, ref: str) -> StoredModel:
+    with backend.database.read() as connection:
+        return _described(connection, [find(connection, models, _SUMMARY, ref)])[0]
+
+
+def list_models(backend: Backend, paging: Paging) -> Page[StoredModel]:
+    with backend.database.read() as connection:
+        rows, cursor = page(connection, models, _SUMMARY, paging)
+        return Page(items=_described(connection, rows), next_cursor=cursor)
+
+
+def get_diagnostics(backend: Backend, ref: str) -> Any:
+    with backend.database.read() as connection:
+        return find(connection, models, select(models.c.diagnostics), ref)["diagnostics"]
+
+
+def get_file(backend: Backend, ref: str) -> tuple[str, bytes]:
+    """The model's id and its file."""
+    with backend.database.read() as connection:
+        row = find(connection, models, select(models.c.id, model_files.c.content).join(model_files), ref)
+    return row["id"], row["content"]
+
+
+def resolve(backend: Backend, refs: Collection[str]) -> dict[str, str]:
+    """The id that each reference stands for now. One that stands for nothing is left out."""
+    with backend.database.read() as connection:
+        return {found: found for found in connection.scalars(select(models.c.id).where(models.c.id.in_(refs)))}
+
+
+def delete_model(backend: Backend, model_id: str) -> None:
+    with backend.database.write() as connection:
+        find(connection, models, select(models.c.id).with_for_update(), model_id)
+        connection.execute(delete(models).where(models.c.id == model_id))
+
+
+def _described(connection: Connection, rows: Sequence[RowMapping]) -> list[StoredModel]:
+    names: dict[str, list[str]] = {row["id"]: [] for row in rows}
+    for alias in connection.execute(select(aliases).where(aliases.c.model_id.in_(names)).order_by(aliases.c.name)):
+        names[alias.model_id].append(alias.name)
+    return [StoredModel.model_validate({**row, "aliases": names[row["id"]]}) for row in rows]

@@ -1,0 +1,29 @@
+"""Files in a folder of this machine."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class FolderStore:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        root.mkdir(parents=True, exist_ok=True)
+
+    def put(self, key: str, source: Path) -> None:
+        # A row will point to the file, so the file must reach the disk first.
+        with source.open("r+b") as file:
+            os.fsync(file.fileno())
+        source.replace(self._root / key)
+
+    @contextmanager
+    def local(self, key: str) -> Iterator[Path]:
+        yield (self._root / key).resolve(strict=True)
+
+    def delete(self, key: str) -> None:
+        (self._root / key).unlink(missing_ok=True)
+
+    def check(self) -> None:
+        tempfile.TemporaryFile(dir=self._root).close()

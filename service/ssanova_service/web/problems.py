@@ -1,0 +1,85 @@
+"""Every error as RFC 9457 `application/problem+json`."""
+
+import errno
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import Field
+from sqlalchemy.exc import OperationalError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from ssanova import InputError
+from ssanova_service.errors import ServiceError, explain
+from ssanova_service.schemas import Reply
+
+MEDIA_TYPE = "application/problem+json"
+
+logger = logging.getLogger(__name__)
+
+
+class Problem(Reply):
+    type: str = "about:blank"
+    title: str = Field(examples=["Unprocessable Entity"])
+    status: int = Field(examples=[422])
+    code: str = Field(description="A stable name for the cause.", examples=["missing_column"])
+    detail: str = Field(examples=["The model needs the column `hour`, and the data have none."])
+    column: str | None = Field(default=None, description="Where one column is meant.", examples=["hour"])
+
+
+_CONTENT = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+PROBLEMS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "The request is refused. `detail` says why.", "content": _CONTENT},
+    "5XX": {"description": "The service cannot answer now.", "content": _CONTENT},
+}
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    expected = (ServiceError, InputError, RequestValidationError, HTTPException, ClientDisconnect, OperationalError)
+    for kind in (*expected, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case ServiceError():
+            return _problem(error.status, error.code, error.detail)
+        case InputError():
+            return _problem(422, error.code, error.message, error.column)
+        case RequestValidationError():
+            return _problem(422, "invalid_request", _invalid(error))
+        case HTTPException():
+            code = HTTPStatus(error.status_code).name.lower()
+            detail = f"{request.method} {request.url.path}: {error.detail}. /docs lists the routes."
+            return _problem(error.status_code, code, detail, headers=error.headers)
+        case ClientDisconnect():
+            return _problem(400, "incomplete_body", "The connection closed before the body ended. Send it again.")
+        case OperationalError():
+            logger.error("The database failed: %s", error.orig)
+            return _problem(503, "database_unavailable", "The database does not answer. Try again shortly.")
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+            return _problem(507, "disk_full", "The service's disk is full. Delete datasets or add space.")
+    return _problem(500, "internal_error", "The service met a fault of its own. Its log has the details.")
+
+
+def _invalid(error: RequestValidationError) -> str:
+    if isinstance(error.body, bytes):
+        return "The body must be JSON, sent with `Content-Type: application/json`."
+    first = error.errors()[0]
+    if first["type"] == "json_invalid" and len(first["loc"]) > 1:
+        return f"The body is not valid JSON at character {first['loc'][1]}: {first['ctx']['error']}."
+    # The first part of a location only says whether the field is in the body or the query.
+    return explain({**one, "loc": one["loc"][1:] or one["loc"]} for one in error.errors())
+
+
+def _problem(
+    status: int, code: str, detail: str, column: str | None = None, headers: Mapping[str, str] | None = None
+) -> Response:
+    # JSON can spell half a surrogate pair, which a detail may quote and UTF-8 cannot hold.
+    detail, column = (text.encode(errors="replace").decode() for text in (detail, column or ""))
+    problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, column=column or None)
+    return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

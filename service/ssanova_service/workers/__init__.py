@@ -1,0 +1,1 @@
+"""Running fits, away from the API process."""

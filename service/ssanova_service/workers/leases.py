@@ -1,0 +1,111 @@
+"""Every change that a worker or the sweep makes to a fit's row.
+
+Each is one conditional update. A worker's are fenced by its attempt number, so one that has lost its lease, or whose
+fit was cancelled, changes nothing.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Update, select, update
+
+from ssanova import Model
+from ssanova_service.backend import Backend
+from ssanova_service.db.clock import DatabaseSeconds, now
+from ssanova_service.db.tables import fits
+from ssanova_service.errors import TooLarge
+from ssanova_service.ids import new_id
+from ssanova_service.models.service import insert_model
+
+_RUNNING = fits.c.status == "running"
+
+
+@dataclass(frozen=True)
+class Lease:
+    """One attempt at a fit. Each method says whether the fit was still this attempt's to change."""
+
+    backend: Backend
+    fit_id: str
+    attempt: int
+    dataset_id: str
+    options: dict[str, Any]
+
+    def renew(self, phase: str, fraction: float) -> bool:
+        with self.backend.database.write() as connection:
+            return self._set(connection, phase=phase, fraction=fraction, heartbeat=DatabaseSeconds())
+
+    def succeed(self, model: Model) -> bool:
+        model_id, content, limit = new_id("mdl"), model.to_bytes(), self.backend.settings.max_model_bytes
+        if len(content) > limit:
+            raise TooLarge("The model's file", "max_model_bytes", limit)
+        ending = {"status": "succeeded", "phase": "done", "fraction": 1.0, "model_id": model_id, "ended_at": now()}
+        with self.backend.database.write() as connection:
+            if held := self._set(connection, **ending):
+                insert_model(connection, model_id, model, content, fit_id=self.fit_id, dataset_id=self.dataset_id)
+        return held
+
+    def fail(self, code: str, detail: str) -> bool:
+        with self.backend.database.write() as connection:
+            return self._set(connection, **_failure(code, detail))
+
+    def _set(self, connection: Connection, **values: Any) -> bool:
+        fenced = update(fits).where(fits.c.id == self.fit_id, fits.c.attempt == self.attempt, _RUNNING)
+        return connection.execute(fenced.values(**values)).rowcount == 1
+
+
+def oldest_queued(backend: Backend) -> str | None:
+    with backend.database.read() as connection:
+        return connection.scalar(select(fits.c.id).where(fits.c.status == "queued").order_by(fits.c.id).limit(1))
+
+
+def claim(backend: Backend, fit_id: str, worker: str) -> Lease | None:
+    """None if the fit is not queued: another worker has it, or it has ended."""
+    start = {"status": "running", "phase": "scan", "worker": worker, "started_at": now()}
+    claiming = (
+        update(fits)
+        .where(fits.c.id == fit_id, fits.c.status == "queued")
+        .values(**start, attempt=fits.c.attempt + 1, heartbeat=DatabaseSeconds())
+        .returning(fits.c.attempt, fits.c.dataset_id, fits.c.options)
+    )
+    with backend.database.write() as connection:
+        row = connection.execute(claiming).first()
+    return None if row is None else Lease(backend, fit_id, row.attempt, row.dataset_id, row.options)
+
+
+def release(backend: Backend, worker: str) -> None:
+    """Give back the fit of a worker that was asked to stop. That is no loss."""
+    with backend.database.write() as connection:
+        connection.execute(_requeue(fits.c.worker == worker))
+
+
+def recover(backend: Backend, worker: str, reason: str) -> list[str]:
+    """Take back the fit of a worker that is known to be dead, without waiting for its lease to end."""
+    return _take_back(backend, fits.c.worker == worker, reason)
+
+
+def sweep(backend: Backend) -> list[str]:
+    """Take back the fits whose leases have ended. The result is those that are queued again."""
+    seconds = backend.settings.lease_seconds
+    return _take_back(backend, fits.c.heartbeat < DatabaseSeconds() - seconds, f"gave no sign for {seconds:g} seconds")
+
+
+def _take_back(backend: Backend, lost: ColumnElement[bool], reason: str) -> list[str]:
+    most, losses = backend.settings.max_attempts, fits.c.losses + 1
+    detail = (
+        f"The fit lost its worker in each of {most} attempts. The last one {reason}. "
+        "If memory ran out, use fewer terms or knots."
+    )
+    failing = update(fits).where(_RUNNING, lost, losses >= most).values(_failure("worker_lost", detail))
+    with backend.database.write() as connection:
+        connection.execute(failing.values(losses=losses))
+        return list(connection.scalars(_requeue(lost).values(losses=losses).returning(fits.c.id)))
+
+
+def _requeue(which: ColumnElement[bool]) -> Update:
+    waiting = {"status": "queued", "phase": "queued", "fraction": 0.0, "worker": None, "started_at": None}
+    return update(fits).where(_RUNNING, which).values(**waiting, heartbeat=DatabaseSeconds())
+
+
+def _failure(code: str, detail: str) -> dict[str, Any]:
+    # A detail may quote a user's value, and PostgreSQL's text cannot hold NUL.
+    return {"status": "failed", "error_code": code, "error_detail": detail.replace("\0", "\\0"), "ended_at": now()}

@@ -1,0 +1,64 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ssanova
+from tests.service.support import FORMULA, encode, sample
+
+
+@pytest.fixture
+def data(tmp_path):
+    table = sample(500)
+    path = tmp_path / "data.csv"
+    path.write_bytes(encode(table.append_column("w", [np.arange(1.0, 501)]).append_column("o", table["z"]), "csv"))
+    return path
+
+
+def test_fit_takes_the_options_of_the_library_and_predict_writes_csv(run, data, tmp_path):
+    code, output, _ = run(
+        *("fit", data, "--formula", FORMULA, "--out", tmp_path / "model", "--selector", "asp-u", "--seed", 3),
+        *("--basis", '{"knots": [12, 5]}', "--variables", '{"x": {"domain": [0, 1]}}', "--weights", "w"),
+        *("--offset", "o", "--types", "site:category", "--na-values", "?"),
+    )
+    assert (code, json.loads(output)["selector"]) == (0, "asp-u")
+    expected = ssanova.fit(
+        data,
+        FORMULA,
+        selector=ssanova.AspUniform(),
+        basis=ssanova.SplineBasis(knots=(12, 5)),
+        variables={"x": ssanova.Variable(domain=(0, 1))},
+        weights="w",
+        offset="o",
+        seed=3,
+    ).evaluate(data, interval="confidence", level=0.5)
+    _, output, _ = run("predict", tmp_path / "model", data, "--interval", "confidence", "--level", 0.5)
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(output))["upper"], expected.upper)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--formula", "y ~ height"], "height"),
+        (["--formula", FORMULA, "--selector", "guess"], "asp-u"),
+        (["--formula", FORMULA, "--variables", "{x}"], "--variables"),
+        (["--formula", FORMULA, "--seed", "one"], "seed"),
+    ],
+)
+def test_bad_options_end_with_one_line_that_names_the_cause(run, data, options, cause):
+    message, output, _ = run("fit", data, *options)
+    assert cause in message
+    assert output == ""
+
+
+def test_a_refused_prediction_writes_no_file(run, tmp_path, model_file):
+    (tmp_path / "model").write_bytes(model_file)
+    (tmp_path / "new.csv").write_text("x,z,site\n0.5,0.5,elsewhere\n")
+    assert "elsewhere" in run("predict", tmp_path / "model", tmp_path / "new.csv", "--out", tmp_path / "out.csv")[0]
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_the_help_lists_the_selectors(run):
+    assert "asp-refined" in run("fit", "--help")[1]

@@ -1,0 +1,51 @@
+from sqlalchemy import select
+
+import ssanova
+from ssanova_service.db.tables import subspaces
+from tests.service.support import FORMULA, ROW, ok, outcome, problem, sample, submit, upload
+
+
+def predict(client, model_id):
+    return client.post(f"/v1/models/{model_id}/predict", json={"rows": [ROW]})
+
+
+def test_a_model_describes_its_variables(api, dataset_id, model_id):
+    model = ok(api.get(f"/v1/models/{model_id}"))
+    assert (model["formula"], model["n"], model["dataset_id"], model["aliases"]) == (FORMULA, 2000, dataset_id, [])
+    assert model["variables"]["x"]["type"] == "cubic"
+    assert model["variables"]["site"]["levels"] == ["a", "b", "c"]
+    assert model in ok(api.get("/v1/models"))["items"]
+
+
+def test_a_model_outlives_its_dataset(api):
+    dataset_id = upload(api, sample(300))
+    model_id = outcome(api, submit(api, dataset_id))["model_id"]
+    assert api.delete(f"/v1/datasets/{dataset_id}").status_code == 204
+    assert len(ok(predict(api, model_id))["predictions"]) == 1
+
+
+def test_the_export_predicts_the_same_in_the_library_and_in_another_service(api, idle, model_id, model_file):
+    expected = ok(predict(api, model_id))["predictions"]
+    assert ssanova.Model.from_bytes(model_file).predict([ROW]).tolist() == expected
+    imported = ok(idle.post("/v1/models/import", content=model_file), 201)
+    assert imported["fit_id"] is None
+    assert ok(predict(idle, imported["id"]))["predictions"] == expected
+
+
+def test_a_damaged_file_is_not_imported(idle, model_file):
+    assert problem(idle.post("/v1/models/import", content=model_file[:-50]), 422)["code"] == "invalid_model"
+
+
+def test_subspaces_are_rows_that_go_with_their_model(idle, backend, model_file):
+    def stored():
+        with backend.database.read() as connection:
+            columns = subspaces.c["label", "term", "theta", "lambda_over_theta", "edf"]
+            return list(connection.execute(select(columns).order_by(subspaces.c.position)).mappings())
+
+    model_id = ok(idle.post("/v1/models/import", files={"file": model_file}), 201)["id"]
+    assert len(stored()) == 6
+    assert stored() == ok(idle.get(f"/v1/models/{model_id}/diagnostics"))["subspaces"]
+    ok(predict(idle, model_id))
+    assert idle.delete(f"/v1/models/{model_id}").status_code == 204
+    assert stored() == []
+    problem(predict(idle, model_id), 404)
