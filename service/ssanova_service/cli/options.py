@@ -53,7 +53,7 @@ def _help(field: FieldInfo) -> str:
     elif get_origin(field.annotation) is dict:
         sentences.append("A JSON object, as in the HTTP API.")
     elif choices := _choices(field.annotation):
-        sentences.append(f"One of {', '.join(choices)}.")
+        sentences.append(f"[{'|'.join(choices)}]")
     if isinstance(default, str | int | float):
         sentences.append(f"By default {default}.")
     return " ".join(filter(None, sentences))
@@ -81,7 +81,7 @@ def _tag(field: FieldInfo) -> str | None:
 
 def _choices(annotation: Any) -> list[str]:
     if get_origin(annotation) is Literal:
-        return [f"`{choice}`" for choice in get_args(annotation)]
+        return [str(choice) for choice in get_args(annotation)]
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 

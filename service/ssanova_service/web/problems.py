@@ -52,6 +52,8 @@ async def _answer(request: Request, error: Exception) -> Response:
             return _problem(422, error.code, error.message, error.column)
         case RequestValidationError():
             return _problem(422, "invalid_request", _invalid(error))
+        case HTTPException(__cause__=UnicodeDecodeError() | RecursionError()):
+            return _problem(422, "invalid_request", "The body is not JSON in UTF-8, or is nested too deeply.")
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             detail = f"{request.method} {request.url.path}: {error.detail}. /docs lists the routes."

@@ -20,6 +20,10 @@ def test_a_body_that_is_not_json_says_what_to_send(api):
     assert "Content-Type" in problem(api.post("/v1/fits", data={"formula": "y ~ x"}), 422)["detail"]
     broken = api.post("/v1/fits", content='{"formula": ', headers={"content-type": "application/json"})
     assert "not valid JSON" in problem(broken, 422)["detail"]
+    latin = api.post(
+        "/v1/fits", content='{"formula": "é"}'.encode("latin-1"), headers={"content-type": "application/json"}
+    )
+    assert "UTF-8" in problem(latin, 422)["detail"]
 
 
 @pytest.mark.parametrize(("error", "status"), [(OSError(errno.ENOSPC, "private"), 507), (KeyError("private"), 500)])
