@@ -4,17 +4,36 @@ from ssanova.diagnostics import Diagnostics
 from ssanova.errors import InputError, LimitError, Notice
 from ssanova.fitting import fit
 from ssanova.model import Model, Prediction, load
-from ssanova.options import AspRefined, AspUniform, SplineBasis, Variable
+from ssanova.options import (
+    AspAsymptotic,
+    AspRefined,
+    AspUniform,
+    Fixed,
+    FullGcv,
+    FullReml,
+    KernelBasis,
+    Order,
+    Skip,
+    SplineBasis,
+    Variable,
+)
 
 __all__ = [
+    "AspAsymptotic",
     "AspRefined",
     "AspUniform",
     "Diagnostics",
+    "Fixed",
+    "FullGcv",
+    "FullReml",
     "InputError",
+    "KernelBasis",
     "LimitError",
     "Model",
     "Notice",
+    "Order",
     "Prediction",
+    "Skip",
     "SplineBasis",
     "Variable",
     "fit",

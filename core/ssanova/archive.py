@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from ssanova.bases.base import Arrays, Surface
+from ssanova.bases.kernel.surface import KernelSurface
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.description import Description
 from ssanova.errors import InputError
@@ -26,7 +27,7 @@ VERSION = 1
 
 _MANIFEST = "model.json"
 _DESCRIPTION = TypeAdapter(Description)
-_SURFACES = {"spline": SplineSurface}
+_SURFACES = {"spline": SplineSurface.from_arrays, "kernel": KernelSurface.from_arrays}
 
 
 def write(description: Description, surface: Surface) -> bytes:
@@ -60,8 +61,8 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface]:
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
         posterior = _posterior(arrays, description.diagnostics.n)
-        kind = _SURFACES[description.options.basis.kind]
-        return description, kind.from_arrays(description.structure, posterior, arrays, limits.coefficients)
+        surface = _SURFACES[description.options.basis.kind]
+        return description, surface(description.structure, posterior, arrays, limits.coefficients)
     except InputError:
         raise
     except ValidationError as error:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ssanova.bases.kernel.basis import Kernel
 from ssanova.bases.spline.basis import Spline
 from ssanova.description import Description
 from ssanova.errors import InputError
@@ -12,9 +13,9 @@ from ssanova.inference.summary import summarise
 from ssanova.limits import Limits
 from ssanova.model import Model
 from ssanova.monitor import Monitor, Progress
-from ssanova.options import AspRefined, Basis, FitOptions, Selector, SplineBasis, Variable
-from ssanova.planning import make_plan
-from ssanova.runtime import thread_pool
+from ssanova.options import AspRefined, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
+from ssanova.planning import Plan, make_plan
+from ssanova.runtime import Threads, thread_pool
 from ssanova.scan import Survey, scan
 from ssanova.selectors import Task, select
 from ssanova.tables import Table, open_table
@@ -58,12 +59,12 @@ def fit_table(
     limits: Limits | None = None,
 ) -> Model:
     monitor = Monitor(progress)
-    plan = make_plan(options, table.columns, limits)
+    plan = make_plan(options, table.columns, limits, table.n_rows)
     with thread_pool(threads) as pool:
         with monitor.phase("scan"):
             survey = scan(table, plan, monitor)
             _require_rows(survey, options.selector)
-            basis = Spline(options.basis, survey, plan.limits, pool, monitor)
+            basis = _basis(plan, survey, pool, monitor)
         with monitor.phase("select"):
             selection = select(options.selector, Task(survey, basis, options.seed, pool, monitor))
         with monitor.phase("solve"):
@@ -77,9 +78,15 @@ def fit_table(
     return Model(description, solved.surface)
 
 
+def _basis(plan: Plan, survey: Survey, threads: Threads, monitor: Monitor) -> Spline | Kernel:
+    if isinstance(plan.options.basis, KernelBasis):
+        return Kernel(plan.options.basis, survey, plan.limits, plan.options.seed, threads, monitor)
+    return Spline(plan.options.basis, survey, plan.limits, threads, monitor)
+
+
 def _require_rows(survey: Survey, selector: Selector) -> None:
     size = survey.structure.null_size
-    least = int(getattr(selector, "alpha", 1.0) * size) + 1
+    least = int(selector.alpha * size) + 1
     if survey.n < least:
         names = ", ".join(f"`{predictor.name}`" for predictor in survey.structure.predictors[:8]) or "the constant"
         raise InputError(
@@ -94,7 +101,7 @@ def warm_up() -> None:
     random = np.random.default_rng(0)
     x, z = random.random((2, 1200))
     data = {"x": x, "z": z, "g": ["a", "b", "c"] * 400, "y": np.sin(5 * x) + z + random.normal(0, 0.1, len(x))}
-    for basis in (SplineBasis(knots=(6, 3)),):
+    for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
 
 

@@ -53,12 +53,16 @@ class Inputs:
         for predictor in self._predictors:
             values = _values(rows, predictor.name)
             if predictor.is_factor:
-                codes = [self._code(predictor, to_level(value), row) for row, value in enumerate(values)]
+                codes = [
+                    self._code(predictor, to_level(value, predictor.column), row) for row, value in enumerate(values)
+                ]
                 ordinary = ordinary and not math.isnan(sum(codes))
                 table.append(codes)
             else:
                 low, high = predictor.domain
                 units = [(number - low) / (high - low) for number in _numbers(values, predictor.column)]
+                if predictor.type == "periodic":
+                    units = [unit % 1.0 for unit in units]
                 ordinary = ordinary and all(0 <= unit <= 1 for unit in units)
                 table.append(units)
         for column in self._extras:

@@ -1,16 +1,17 @@
 """Every option of a fit and a prediction, declared once for the library, the API and the command line."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 CriterionName = Literal["both", "gcv", "reml"]
-VariableType = Literal["cubic", "nominal", "parametric"]
+VariableType = Literal["cubic", "linear", "periodic", "nominal", "ordinal", "parametric"]
 Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
 
 Alpha = Annotated[float, Field(ge=1, le=10, description="GCV's charge for a degree of freedom. gss uses 1.4.")]
+Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
 Rate = Annotated[float, Field(gt=1, le=100, description="How fast the kernel's eigenvalues fall.")]
 Smoothness = Annotated[float, Field(ge=1, le=2, description="How smooth the true function is.")]
 
@@ -31,8 +32,11 @@ class Variable(Options):
     levels: tuple[str | bool | int | float, ...] | None = Field(default=None, description="A factor's levels.")
 
 
-class Subsampled(Options):
+class Scored(Options):
     alpha: Alpha = 1.0
+
+
+class Subsampled(Scored):
     subsamples: int = Field(default=5, ge=1, le=1000)
     subsample_size: int | None = Field(default=None, ge=10, le=500_000, description="b. By default 50 n^(1/4).")
     r: Rate = 3
@@ -54,6 +58,50 @@ class AspRefined(Subsampled):
     )
 
 
+class AspAsymptotic(Scored):
+    """GCV on subsamples of several sizes, and the power law that fits them."""
+
+    method: Literal["asp-a"] = "asp-a"
+    subsamples: int = Field(default=10, ge=2, le=1000)
+    subsample_size: int | None = Field(
+        default=None, ge=10, le=200_000, description="The smallest, by default 50 n^(1/4). The largest is 2.4 times it."
+    )
+
+
+class FullGcv(Scored):
+    """Generalised cross-validation on all rows."""
+
+    method: Literal["gcv"] = "gcv"
+
+
+class FullReml(Scored):
+    """Restricted maximum likelihood on all rows. `alpha` only enters the GCV that is reported."""
+
+    method: Literal["reml"] = "reml"
+
+
+class Skip(Scored):
+    """Gu and Wahba's two-step θ, then GCV over λ alone."""
+
+    method: Literal["skip"] = "skip"
+
+
+class Order(Scored):
+    """λ = n^(−r/(pr+1)), and every θ = 1. `alpha` only enters the GCV that is reported."""
+
+    method: Literal["order"] = "order"
+    r: Rate = 3
+    p: Smoothness = 1
+
+
+class Fixed(Scored):
+    """Your own λ and θ. `alpha` only enters the GCV that is reported."""
+
+    method: Literal["fixed"] = "fixed"
+    lambda_: Positive = Field(validation_alias="lambda", serialization_alias="lambda")
+    theta: dict[str, Positive] | None = Field(default=None, description="By subspace label. By default all are 1.")
+
+
 class SplineBasis(Options):
     """B-splines that approximate each term's kernel."""
 
@@ -63,8 +111,37 @@ class SplineBasis(Options):
     )
 
 
-Selector = Annotated[AspRefined | AspUniform, Field(discriminator="method")]
-Basis = SplineBasis
+class KernelBasis(Options):
+    """The paper's basis: kernel functions at some of the rows, shared by all terms."""
+
+    kind: Literal["kernel"] = "kernel"
+    size: int | None = Field(default=None, ge=1, le=30_000, description="q. By default max(30, 10 n^(2/9)).")
+    rows: tuple[Annotated[int, Field(ge=0, lt=2**62)], ...] | None = Field(
+        default=None, min_length=1, max_length=30_000, description="The table's rows to use, counted from 0."
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.size is not None and self.rows is not None:
+            raise ValueError("give `size` or `rows`, not both")
+        return self
+
+
+def _tagged(tag: str, default: str) -> BeforeValidator:
+    """Let a JSON object leave out the tag of the default choice."""
+
+    def fill(value: Any) -> Any:
+        return {tag: default, **value} if isinstance(value, dict) else value
+
+    return BeforeValidator(fill)
+
+
+Selector = Annotated[
+    AspRefined | AspUniform | AspAsymptotic | FullGcv | FullReml | Skip | Order | Fixed,
+    Field(discriminator="method"),
+    _tagged("method", "asp-refined"),
+]
+Basis = Annotated[SplineBasis | KernelBasis, Field(discriminator="kind"), _tagged("kind", "spline")]
 
 
 class FitOptions(Options):

@@ -1,14 +1,15 @@
 """Checks a fit's options against a table's columns, before any row is read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ssanova.errors import InputError
 from ssanova.formula import parse_formula
 from ssanova.kernels import FACTORS
 from ssanova.limits import Limits
-from ssanova.options import FitOptions, Variable, VariableType
+from ssanova.options import FitOptions, Fixed, KernelBasis, Variable, VariableType
+from ssanova.structure import Predictor, Structure
 from ssanova.tables import Column, find_column
 from ssanova.tables.values import to_level, to_number
 
@@ -44,7 +45,9 @@ class Plan:
         return tuple({column.name: column for column in used if column}.values())
 
 
-def make_plan(options: FitOptions, columns: Sequence[Column], limits: Limits | None = None) -> Plan:
+def make_plan(
+    options: FitOptions, columns: Sequence[Column], limits: Limits | None = None, n_rows: int | None = None
+) -> Plan:
     limits = limits or Limits()
     by_name = {column.name: column for column in columns}
     names = list(by_name)
@@ -60,7 +63,33 @@ def make_plan(options: FitOptions, columns: Sequence[Column], limits: Limits | N
     requests = tuple(_request(by_name[name], settings.get(name, Variable())) for name in formula.variables)
     position = {name: index for index, name in enumerate(formula.variables)}
     terms = tuple(tuple(position[name] for name in term) for term in formula.terms)
+    if isinstance(options.selector, Fixed) and options.selector.theta is not None:
+        require_labels(options.selector.theta, *_labels(requests, terms))
+    last = max(options.basis.rows or [-1]) if isinstance(options.basis, KernelBasis) else -1
+    if n_rows is not None and last >= n_rows:
+        raise InputError(
+            "no_such_row", f"The basis's `rows` name row {last:,}, and the last is {n_rows - 1:,}: they count from 0."
+        )
     return Plan(options, limits, response, weights, offset, requests, terms)
+
+
+def require_labels(theta: Collection[str], known: Sequence[str], needed: Sequence[str]) -> None:
+    listing = ", ".join(f"`{label}`" for label in known[:20]) + (", …" if len(known) > 20 else "")
+    for label in sorted(set(theta) - set(known)):
+        raise InputError("unknown_subspace", f"`theta` has `{label}`, and the penalised subspaces are: {listing}.")
+    for label in needed:
+        if label not in theta:
+            raise InputError("missing_subspace", f"`theta` lacks `{label}`. Give every θ, or none to make them all 1.")
+
+
+def _labels(requests: Sequence[Request], terms: tuple[tuple[int, ...], ...]) -> tuple[list[str], list[str]]:
+    """The subspaces that may be penalised, and those that must. Whether a column has two values is not known yet."""
+
+    def labels(numeric: VariableType, levels: tuple[str, ...]) -> list[str]:
+        predictors = [Predictor(one.column, one.type or numeric, levels=one.levels or levels) for one in requests]
+        return [subspace.label for subspace in Structure(tuple(predictors), terms).penalised]
+
+    return labels("cubic", ("a", "b", "c")), labels("parametric", ("a", "b"))
 
 
 def _numeric(column: Column, role: str) -> Column:
@@ -97,6 +126,8 @@ def _request(column: Column, variable: Variable) -> Request:
     if variable.levels is not None:
         raise refuse(f"is {kind}, so it takes a `domain` and no `levels`")
     if variable.domain is None:
+        if kind == "periodic":
+            raise refuse("is periodic, so it needs a `domain` of one whole period, such as [0, 24] for hours")
         return Request(column, kind, None, None)
     low, high = (to_number(end, column) for end in variable.domain)
     if not (low < high and math.isfinite(high - low)):

@@ -37,7 +37,7 @@ class Range:
         low, high = request.domain or (self.low - margin, self.high + margin)
         if not math.isfinite(high - low):
             raise InputError("range_too_wide", f"`{name}` spans more than a float can hold. Rescale it.", name)
-        if self.low < low or self.high > high:
+        if request.type != "periodic" and (self.low < low or self.high > high):
             raise InputError(
                 "outside_domain",
                 f"`{name}` runs from {self.low:.15g} to {self.high:.15g}, which is outside its domain "

@@ -50,6 +50,18 @@ class Chunk:
     def __len__(self) -> int:
         return len(self.response)
 
+    def locate(self, table_rows: Ints) -> Ints:
+        """The places here of those of the table's rows that this chunk covers."""
+        own = table_rows[(self.start <= table_rows) & (table_rows < self.stop)] - self.start
+        if self.usable is None:
+            return own
+        for row in own[~self.usable[own]] + self.start:
+            raise InputError(
+                "unusable_row",
+                f"The basis's `rows` name row {row:,}, which lacks a value or has weight 0. Name another.",
+            )
+        return np.cumsum(self.usable)[own] - 1
+
     def take(self, rows: Ints | Mask) -> Floats:
         """One matrix: the values, then the response, then the weights."""
         response = self.response[rows]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.arrays import Floats
+from ssanova.arrays import Floats, Ints
 from ssanova.errors import InputError, Notice
 from ssanova.monitor import Monitor
+from ssanova.options import KernelBasis
 from ssanova.planning import Plan
 from ssanova.profiles import Range, Tally
 from ssanova.rows import Reader, Rows
@@ -38,15 +39,22 @@ class Encoding:
         scaled = (response - self.centre) / self.scale
         return Rows(points, scaled, np.ones(len(response)) if weights is None else np.array(weights))
 
+    def of_matrix(self, matrix: Floats) -> Rows:
+        return self(list(matrix[:-2]), matrix[-2], matrix[-1])
+
 
 @dataclass(frozen=True)
 class Survey:
-    """What the scan found. `spreads[v]` is a factor's rows by level, or a numeric variable's extremes in u."""
+    """What the scan found. `spreads[v]` is a factor's rows by level, or a numeric variable's extremes in u.
+
+    `picked` holds the rows that the options name as a basis.
+    """
 
     structure: Structure
     n: int
     n_dropped: int
     sample: Rows
+    picked: Rows | None
     spreads: tuple[Floats, ...]
     warnings: tuple[Notice, ...]
     encoding: Encoding
@@ -60,7 +68,10 @@ class Survey:
                 yield self.encoding(chunk.values, chunk.response, chunk.weights)
 
 
-def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_SIZE) -> Survey:
+def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
+    sample_size = _sample_size(plan, table.n_rows)
+    wanted = _wanted_rows(plan)
+    picked: list[Floats] = []
     reader = Reader(table, plan)
     profiles = [
         Tally(request, known, plan.limits) if request.is_factor else Range()
@@ -74,6 +85,8 @@ def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_S
     n = 0
     for chunk in reader.chunks():
         monitor.tick(chunk.start / max(reader.n_rows, 1))
+        if wanted is not None:
+            picked.append(chunk.take(chunk.locate(wanted)))
         if not len(chunk):
             continue
         n += len(chunk)
@@ -87,7 +100,7 @@ def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_S
         raise InputError("no_rows", f"No row can be used: {_why_dropped(reader)}.")
     sample = np.concatenate([rows[:, keys < sample_size / n] for keys, rows in drawn], axis=1)
 
-    warnings = [notice for column in plan.columns for notice in column.warnings]
+    warnings = list(dict.fromkeys(notice for column in plan.columns for notice in column.warnings))
     if reader.n_incomplete:
         warnings.append(Notice("rows_dropped", f"{reader.n_incomplete:,} rows were left out: {_why_dropped(reader)}."))
     found = [profile.predictor(request) for profile, request in zip(profiles, plan.requests, strict=True)]
@@ -108,8 +121,37 @@ def scan(table: Table, plan: Plan, monitor: Monitor, sample_size: int = SAMPLE_S
     centre, scale = _location(sample[-2], response, plan)
     encoding = Encoding(predictors, tuple(sources), recodes, centre, scale)
     spreads = tuple(_spread(one, profiles[source]) for source, one in zip(sources, predictors, strict=True))
-    rows = encoding(list(sample[:-2]), sample[-2], sample[-1])
-    return Survey(structure, n, reader.n_incomplete, rows, spreads, tuple(warnings), encoding, reader)
+    warnings += _order_warnings(predictors, plan)
+    rows = encoding.of_matrix(sample)
+    basis_rows = encoding.of_matrix(np.concatenate(picked, axis=1)) if picked else None
+    return Survey(structure, n, reader.n_incomplete, rows, basis_rows, spreads, tuple(warnings), encoding, reader)
+
+
+def _sample_size(plan: Plan, n_rows: int) -> int:
+    """Room for the largest subsample that a selector may draw."""
+    subsample = getattr(plan.options.selector, "subsample_size", None) or 50 * n_rows**0.25
+    return max(SAMPLE_SIZE, int(5 * subsample))
+
+
+def _wanted_rows(plan: Plan) -> Ints | None:
+    basis = plan.options.basis
+    if not isinstance(basis, KernelBasis) or basis.rows is None:
+        return None
+    return np.unique(basis.rows)
+
+
+def _order_warnings(predictors: Sequence[Predictor], plan: Plan) -> list[Notice]:
+    guessed = {one.column.name for one in plan.requests if one.levels is None and one.column.type == "category"}
+    return [
+        Notice(
+            "order_assumed",
+            f"`{one.name}` is ordinal and has no `levels`, so they were sorted: {', '.join(one.levels[:8])}. "
+            "Give `levels` if that is not their order.",
+            one.name,
+        )
+        for one in predictors
+        if one.type == "ordinal" and one.name in guessed
+    ]
 
 
 def _location(sample: Floats, response: Range, plan: Plan) -> tuple[float, float]:
@@ -125,8 +167,9 @@ def _spread(predictor: Predictor, profile: Range | Tally) -> Floats:
     if isinstance(profile, Tally):
         counts = profile.counts()
         return np.array([counts.get(level, 0) for level in predictor.levels], float)
-    ends = np.empty(2)
-    predictor.to_unit(np.array([profile.low, profile.high]), ends)
+    ends = np.array([0.0, 1.0])
+    if predictor.type != "periodic":
+        predictor.to_unit(np.array([profile.low, profile.high]), ends)
     return ends
 
 

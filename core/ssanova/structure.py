@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ssanova.arrays import Floats
-from ssanova.kernels import CONTINUOUS, FACTORS, Kernel, Part
+from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
 from ssanova.options import VariableType
 from ssanova.tables import Column
 
@@ -44,11 +44,14 @@ class Predictor:
         return f"{value:.12g}"
 
     def to_unit(self, values: Floats, out: Floats) -> None:
-        """Map values in the data's units to u, which is in [0, 1] inside the domain."""
+        """Map values in the data's units to u, which is in [0, 1] inside the domain. A periodic one wraps."""
         low, high = self.domain
         out[:] = values
         out -= low
         out /= high - low
+        if self.type == "periodic":
+            with np.errstate(invalid="ignore"):
+                out %= 1.0
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,18 @@ class Structure:
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""
         return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    def log_traces(self, points: Floats) -> Floats:
+        """log of the mean of R_δ(x, x) over the points, for each penalised subspace."""
+
+        def diagonal(variable: int, part: Part) -> Floats:
+            kernel, values = self.predictors[variable].kernel, points[variable]
+            if isinstance(kernel, Factor):
+                return (kernel.root() ** 2).sum(axis=1)[values.astype(np.int64)]
+            return (values - 0.5) ** 2 if part == LINE else kernel.diagonal(values)
+
+        products = [np.prod(list(map(diagonal, one.variables, one.parts)), axis=0) for one in self.penalised]
+        return np.log(np.maximum([product.mean() for product in products], 1e-100))
 
     @property
     def null_size(self) -> int:

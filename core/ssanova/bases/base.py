@@ -47,6 +47,27 @@ class Problem(Protocol):
         """Minimise from `floor`, among the parameters that smooth every subspace at least as much."""
         ...
 
+    def rescale(self, alpha: float, log_ratios: Floats) -> Optimum:
+        """Hold θ, and minimise GCV over λ."""
+        ...
+
+    def log_traces(self) -> Floats:
+        """log(tr R_δ / n)."""
+        ...
+
+    def log_norms(self, log_ratios: Floats) -> Floats:
+        """The log roughness of the fit's part in each subspace: θ_δ² cᵀR_δc."""
+        ...
+
+
+def skip_start(problem: Problem, alpha: float) -> Optimum:
+    """Gu and Wahba (1991): fit with θ_δ = 1 / tr R_δ, and make each θ_δ the roughness that its subspace then has."""
+    first = problem.rescale(alpha, problem.log_traces() - 8)
+    if len(first.log_ratios) == 1:
+        return first
+    ratios = -problem.log_norms(first.log_ratios)
+    return problem.rescale(alpha, ratios + (first.log_ratios - ratios).max())
+
 
 @dataclass(frozen=True)
 class Fit:

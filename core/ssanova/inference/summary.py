@@ -18,18 +18,16 @@ def summarise(
 ) -> Diagnostics:
     structure, n, scale = survey.structure, survey.n, survey.encoding.scale
     ratios = np.exp(selection.log_ratios)
-    lambda_ = float(ratios.min()) if len(ratios) else None
+    lambda_, thetas = selection.parameters()
     term_edf = np.zeros(len(structure.terms))
     subspaces = []
-    for subspace, ratio, edf in zip(structure.penalised, ratios, fit.subspace_edf, strict=True):
+    for subspace, theta, ratio, edf in zip(structure.penalised, thetas, ratios, fit.subspace_edf, strict=True):
         term = structure.term_labels[subspace.term]
-        subspaces.append(
-            SubspaceRecord(label=subspace.label, term=term, theta=lambda_ / ratio, lambda_over_theta=ratio, edf=edf)
-        )
+        subspaces.append(SubspaceRecord(label=subspace.label, term=term, theta=theta, lambda_over_theta=ratio, edf=edf))
         term_edf[subspace.term] += edf
     for index, subspace in enumerate(structure.unpenalised):
         term_edf[subspace.term] += index not in fit.aliased
-    gcv = gcv_score(fit.rss, fit.edf, n, getattr(selector, "alpha", 1.0)) * scale**2
+    gcv = gcv_score(fit.rss, fit.edf, n, selector.alpha) * scale**2
     total = fit.surface.posterior.gram.total_squares
     return Diagnostics(
         n=n,

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from numpy.polynomial.polynomial import polyval
+
 from ssanova.arrays import Floats
 
 
@@ -18,12 +20,24 @@ class Part:
 LINE = Part("l", penalised=False)
 SMOOTH = Part("s", penalised=True)
 
+# The scaled Bernoulli polynomials, in rising powers of k1 = u − ½.
+Polynomial = tuple[float, float, float, float, float]
+ZERO: Polynomial = (0, 0, 0, 0, 0)
+K1: Polynomial = (0, 1, 0, 0, 0)
+K2: Polynomial = (-1 / 24, 0, 1 / 2, 0, 0)
+MINUS_K4: Polynomial = (-7 / 5760, 0, 1 / 48, 0, -1 / 24)
+
 
 class Continuous(ABC):
-    """A variable mapped to u in [0, 1]. Its part `l`, where it has one, is k1 = u − ½."""
+    """A variable mapped to u in [0, 1]. Its part `l`, where it has one, is k1 = u − ½.
+
+    The kernel of its part `s` is separable(u)·separable(v) + stationary(|u − v|). `degree` is that of its B-splines.
+    """
 
     parts: ClassVar[tuple[Part, ...]]
     degree: ClassVar[int]
+    separable: ClassVar[Polynomial] = ZERO
+    stationary: ClassVar[Polynomial] = ZERO
 
     @abstractmethod
     def features(self, knots: Floats) -> Floats:
@@ -35,6 +49,10 @@ class Continuous(ABC):
     def constrain(self, knots: Floats, features: Floats) -> Floats:
         """Move features into the penalised part, without changing their roughness."""
         return features
+
+    def diagonal(self, points: Floats) -> Floats:
+        """R(u, u)."""
+        return polyval(points - 0.5, self.separable) ** 2 + polyval(-0.5, self.stationary)
 
 
 @dataclass(frozen=True)
@@ -50,11 +68,6 @@ class Factor(ABC):
     @abstractmethod
     def root(self) -> Floats:
         """K × (K − 1) features, whose products sum to the kernel."""
-
-    def features(self) -> Floats:
-        """With two levels every type has the kernel I − ½."""
-        root = self.root()
-        return root if self.size > 2 else root / (root**2).sum() ** 0.5
 
 
 Kernel = Continuous | Factor

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 
 from ssanova.options import Selector
-from ssanova.selectors import asp_refined, asp_uniform
+from ssanova.selectors import asp_asymptotic, asp_refined, asp_uniform, fixed, full, order, skip
 from ssanova.selectors.base import Selection, Task
 
 _METHODS: dict[str, Callable[[Any, Task], Selection]] = {
     "asp-refined": asp_refined.select,
     "asp-u": asp_uniform.select,
+    "asp-a": asp_asymptotic.select,
+    "gcv": full.select,
+    "reml": full.select,
+    "skip": skip.select,
+    "order": order.select,
+    "fixed": fixed.select,
 }
 
 

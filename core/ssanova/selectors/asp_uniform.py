@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ssanova.diagnostics import AspRecord, SubsampleRecord
+from ssanova.diagnostics import AspRecord
 from ssanova.options import AspRefined, AspUniform
 from ssanova.selectors.base import Selection, Task
-from ssanova.selectors.subsampling import select_on_all_rows, subsample_size, too_few_rows
+from ssanova.selectors.subsampling import mostly_converged, records, select_on_all_rows, subsample_size, too_few_rows
 from ssanova.solvers.criteria import Gcv
 
 
@@ -37,17 +37,13 @@ def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Sele
     exponent = r / (p * r + 1)
     log_ratios = median - exponent * math.log(task.survey.n / size)
 
-    subsamples = [
-        SubsampleRecord(size=size, gcv=task.gcv(one.value, size), lambda_over_theta=task.by_label(one.log_ratios))
-        for one in optima
-    ]
     record = AspRecord(
         b=size,
         r=r,
         p=p,
         exponent=exponent,
         p_scores={**scores} or None,
-        subsamples=subsamples,
+        subsamples=records(task, [size] * len(optima), optima),
         lambda_over_theta=task.by_label(log_ratios),
     )
-    return Selection(log_ratios, 2 * sum(optimum.converged for optimum in optima) > len(optima), record)
+    return Selection(log_ratios, mostly_converged(optima), record)

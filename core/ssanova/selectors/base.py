@@ -47,6 +47,13 @@ class Selection:
     converged: bool = True
     asp: AspRecord | None = None
     warnings: tuple[Notice, ...] = ()
+    given: tuple[float, Floats] | None = None
+
+    def parameters(self) -> tuple[float | None, Floats]:
+        """λ and θ: as they were given, or else with the largest θ at 1."""
+        if self.given is not None or not len(self.log_ratios):
+            return self.given or (None, self.log_ratios)
+        return float(np.exp(self.log_ratios.min())), np.exp(self.log_ratios.min() - self.log_ratios)
 
 
 def search_all_rows(task: Task, criterion: CriterionName, alpha: float, start: Floats | None = None) -> Optimum:

@@ -1,20 +1,35 @@
 """What the asympirical selectors share: the size of a subsample, and what to do when the data are too few for one."""
 
 import math
+from collections.abc import Sequence
 
+from ssanova.diagnostics import SubsampleRecord
 from ssanova.errors import Notice
 from ssanova.options import CriterionName
 from ssanova.selectors.base import Selection, Task, search_all_rows
+from ssanova.solvers.newton import Optimum
 
 
-def subsample_size(task: Task, alpha: float, requested: int | None = None, multiple: float = 50) -> int:
+def subsample_size(task: Task, alpha: float, requested: int | None = None) -> int:
     """The paper's b = 50 n^¼, grown where the model is too large for so few rows."""
     least = math.ceil(alpha * task.basis.least_rows)
-    return max(requested or round(multiple * task.survey.n**0.25), least)
+    return max(requested or round(50 * task.survey.n**0.25), least)
 
 
 def too_few_rows(task: Task, size: int) -> bool:
     return 2 * size >= len(task.survey.sample)
+
+
+def records(task: Task, sizes: Sequence[int], optima: Sequence[Optimum]) -> list[SubsampleRecord]:
+    return [
+        SubsampleRecord(size=size, gcv=task.gcv(one.value, size), lambda_over_theta=task.by_label(one.log_ratios))
+        for size, one in zip(sizes, optima, strict=True)
+    ]
+
+
+def mostly_converged(optima: Sequence[Optimum]) -> bool:
+    """Enough for their median to be sound."""
+    return 2 * sum(optimum.converged for optimum in optima) > len(optima)
 
 
 def select_on_all_rows(task: Task, criterion: CriterionName, alpha: float, size: int) -> Selection:

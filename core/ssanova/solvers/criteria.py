@@ -22,6 +22,10 @@ class Criterion(Protocol):
         """The gradient and the Hessian."""
         ...
 
+    def adjoints(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
+        """The derivatives in XᵀWX, in XᵀWy and in the penalty matrix, for a basis that itself depends on θ."""
+        ...
+
 
 def gcv_score(rss: float, edf: float, n: int, alpha: float) -> float:
     """(RSS/n) / (1 − α·edf/n)². It is infinite from its pole on, since a false minimum lies past it."""
@@ -59,6 +63,17 @@ class Gcv:
         hessian += 2 * charge * edf_curve + 2 * charge**2 * np.outer(edf_slope, edf_slope)
         return ridge.n * gradient, ridge.n * hessian
 
+    def adjoints(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
+        ridge, beta, inverse = solution.ridge, solution.beta, solution.inverse
+        per_rss = ridge.n / (solution.rss + ridge.floor)
+        per_edf = 2 * ridge.n * self.alpha / (ridge.n - self.alpha * solution.edf)
+        drift = inverse @ (solution.penalty * beta)
+        cross = np.outer(drift, beta) + np.outer(beta, drift)
+        sandwich = inverse * solution.penalty @ inverse
+        by_xx = per_rss * (np.outer(beta, beta) + cross) + per_edf * sandwich
+        by_penalty = per_rss * cross + per_edf * (sandwich - inverse)
+        return ridge.unscale(by_xx), ridge.unscale(-2 * per_rss * (beta + drift)), ridge.unscale(by_penalty)
+
 
 @dataclass(frozen=True)
 class Reml:
@@ -81,6 +96,13 @@ class Reml:
         freedom = ridge.n - ridge.null_size
         gradient = freedom * slope + traces - members.sum(axis=0)
         return gradient, freedom * curve + np.diag(traces) - _pair_traces(solution, solution.inverse)
+
+    def adjoints(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
+        ridge, beta, penalty = solution.ridge, solution.beta, solution.penalty
+        per_total = (ridge.n - ridge.null_size) / (solution.rss + solution.roughness + ridge.floor)
+        by_xx = per_total * np.outer(beta, beta) + solution.inverse
+        by_penalty = by_xx - np.diag(1 / np.where(penalty > 0, penalty, np.inf))
+        return ridge.unscale(by_xx), ridge.unscale(-2 * per_total * beta), ridge.unscale(by_penalty)
 
 
 def _sensitivities(solution: Solution) -> tuple[Floats, Floats, Floats]:

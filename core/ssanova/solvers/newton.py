@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from ssanova.arrays import Floats
 from ssanova.runtime import compiled
 from ssanova.solvers.criteria import Criterion
-from ssanova.solvers.ridge import Solution
+from ssanova.solvers.ridge import Ridge, Solution
 
-_ITERATIONS = 100
 _LONGEST_STEP = 3.0
 
 
@@ -23,43 +23,110 @@ class Optimum:
     converged: bool
 
 
-def minimise(
-    criterion: Criterion,
-    start: Solution,
-    bounds: tuple[Floats, Floats],
-    tolerance: float,
-    tick: Callable[[], None],
-) -> tuple[Optimum, Solution]:
-    """Stops when a full step promises less than `tolerance`."""
-    lower, upper = bounds
-    ridge, point, solution = start.ridge, start.log_ratios, start
-    value = criterion.value(solution)
-    while not np.isfinite(value) and (point < upper).any():
-        point = np.minimum(point + _LONGEST_STEP, upper)
-        solution = ridge.solve(point)
-        value = criterion.value(solution)
-    if not np.isfinite(value) or not len(point):
-        return Optimum(point, value, not len(point)), solution
+class Solved(Protocol):
+    @property
+    def log_ratios(self) -> Floats: ...
 
-    radius = _LONGEST_STEP
-    for _ in range(_ITERATIONS):
-        gradient, hessian = criterion.derivatives(solution)
+
+State = TypeVar("State", bound=Solved)
+
+
+class Objective(Protocol[State]):
+    """`patience` is how many steps in a row must promise next to nothing before the search ends."""
+
+    patience: int
+
+    def solve(self, log_ratios: Floats) -> State: ...
+
+    def value(self, state: State) -> float: ...
+
+    def derivatives(self, state: State) -> tuple[Floats, Floats]: ...
+
+
+class Exact:
+    """A criterion on a fixed Gram, with its analytic Hessian."""
+
+    patience = 1
+
+    def __init__(self, ridge: Ridge, criterion: Criterion) -> None:
+        self._ridge, self._criterion = ridge, criterion
+
+    def solve(self, log_ratios: Floats) -> Solution:
+        return self._ridge.solve(log_ratios)
+
+    def value(self, state: Solution) -> float:
+        return self._criterion.value(state)
+
+    def derivatives(self, state: Solution) -> tuple[Floats, Floats]:
+        return self._criterion.derivatives(state)
+
+
+class QuasiNewton(Generic[State]):
+    """An analytic gradient, and a Hessian learnt from it by BFGS with Powell's damping."""
+
+    patience = 3
+
+    def __init__(
+        self, solve: Callable[[Floats], State], value: Callable[[State], float], gradient: Callable[[State], Floats]
+    ) -> None:
+        self._solve, self._value, self._gradient = solve, value, gradient
+        self._last: tuple[Floats, Floats, Floats] | None = None
+
+    def solve(self, log_ratios: Floats) -> State:
+        return self._solve(log_ratios)
+
+    def value(self, state: State) -> float:
+        return self._value(state)
+
+    def derivatives(self, state: State) -> tuple[Floats, Floats]:
+        gradient = self._gradient(state)
+        if self._last is None:
+            # On the log scale, slope and curvature are of one size except near the minimum.
+            hessian = np.diag(np.abs(gradient) + 0.05)
+        else:
+            step, change, hessian = state.log_ratios - self._last[0], gradient - self._last[1], self._last[2]
+            expected = hessian @ step
+            curvature, found = step @ expected, step @ change
+            if found < 0.2 * curvature:
+                change = expected + 0.8 * curvature / (curvature - found) * (change - expected)
+            hessian = hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / curvature
+        self._last = state.log_ratios, gradient, hessian
+        return gradient, hessian
+
+
+def minimise(
+    objective: Objective[State], state: State, bounds: tuple[Floats, Floats], tolerance: float, tick: Callable[[], None]
+) -> tuple[Optimum, State]:
+    """From `state`, until a full step promises less than `tolerance`."""
+    lower, upper = bounds
+    value = objective.value(state)
+    while not np.isfinite(value) and (state.log_ratios < upper).any():
+        state = objective.solve(np.minimum(state.log_ratios + _LONGEST_STEP, upper))
+        value = objective.value(state)
+    if not np.isfinite(value):
+        return Optimum(state.log_ratios, value, False), state
+
+    radius, idle = _LONGEST_STEP, 0
+    for _ in range(100 + 3 * len(lower)):
+        point = state.log_ratios
+        gradient, hessian = objective.derivatives(state)
         while True:
             tick()
             step = _step(gradient, hessian, np.maximum(lower - point, -radius), np.minimum(upper - point, radius))
             promised = -float(gradient @ step + 0.5 * step @ hessian @ step)
-            if promised < tolerance * min(radius, 1.0) or radius < 1e-3:
-                return Optimum(point, value, True), solution
-            trial = ridge.solve(point + step)
-            gained = value - criterion.value(trial)
+            idle = idle + 1 if promised < tolerance * min(radius, 1.0) else 0
+            if idle == objective.patience or radius < 1e-3 or promised < 1e-9:
+                return Optimum(point, value, True), state
+            trial = objective.solve(point + step)
+            gained = value - objective.value(trial)
             if gained < 0.25 * promised:
                 radius = float(np.abs(step).max()) / 2.5
             elif gained > 0.6 * promised:
                 radius = min(2 * radius, _LONGEST_STEP)
             if gained > 0:
                 break
-        point, solution, value = point + step, trial, value - gained
-    return Optimum(point, value, False), solution
+        state, value = trial, value - gained
+    return Optimum(state.log_ratios, value, False), state
 
 
 @compiled

@@ -46,11 +46,22 @@ class Ridge:
         """Where each run of columns of one group begins, and where the last ends."""
         return np.concatenate([[0], np.flatnonzero(np.diff(self.groups)) + 1, [len(self.groups)]])
 
-    def solve(self, log_ratios: Floats) -> "Solution":
+    def unscale(self, array: Floats) -> Floats:
+        """Coefficients, or a matrix like their covariance, for the Gram's own columns. An aliased one has 0."""
+        kept = array * self.scale if array.ndim == 1 else array * self.scale * self.scale[:, None]
+        if not len(self.aliased):
+            return kept
+        whole = np.zeros((self.size,) * array.ndim)
+        whole[np.ix_(*[self.kept] * array.ndim)] = kept
+        return whole
+
+    def penalty(self, log_ratios: Floats) -> Floats:
         """`log_ratios` holds log(λ/θ_δ)."""
         ratios = np.append(np.exp(np.clip(log_ratios, -300, 300)), 0.0)
-        penalty = self.n * ratios[self.groups] * self.scale**2
-        jitter = _ROUNDING
+        return self.n * ratios[self.groups] * self.scale**2
+
+    def solve(self, log_ratios: Floats) -> "Solution":
+        penalty, jitter = self.penalty(log_ratios), _ROUNDING
         while True:
             factor = self.xx.copy()
             factor.reshape(-1)[:: len(factor) + 1] += penalty + jitter
@@ -93,26 +104,11 @@ class Solution:
         return np.bincount(self.ridge.groups + 1, values, self.n_groups + 1)[1:].astype(np.float64, copy=False)
 
     def coefficients(self) -> Floats:
-        """For the Gram's own columns. An aliased one has 0, here and below."""
-        return self._spread(self.beta * self.ridge.scale)
-
-    def column_edf(self) -> Floats:
-        return self._spread(np.maximum(1 - self.shrinkage, 0.0))
+        return self.ridge.unscale(self.beta)
 
     def covariance(self) -> Floats:
         """H⁻¹, which is the posterior covariance of the coefficients over σ²."""
-        ridge = self.ridge
-        kept = self.inverse * ridge.scale * ridge.scale[:, None]
-        if not len(ridge.aliased):
-            return kept
-        covariance = np.zeros((ridge.size, ridge.size))
-        covariance[np.ix_(ridge.kept, ridge.kept)] = kept
-        return covariance
-
-    def _spread(self, values: Floats) -> Floats:
-        spread = np.zeros(self.ridge.size)
-        spread[self.ridge.kept] = values
-        return spread
+        return self.ridge.unscale(self.inverse)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def test_the_gram_is_the_same_to_the_bit_for_any_threads_and_blocks(solved, monk
 
 def test_a_margins_features_sum_to_the_cubic_kernel():
     u = np.random.default_rng(0).random(300)
-    margin, _ = numeric_margin(0, Cubic(), Distribution(u, np.array([u.min(), u.max()])), 60, alone=False)
+    margin, _ = numeric_margin(0, Cubic(), Distribution(u, np.array([u.min(), u.max()])), 60, "joint")
     features = margin.features(u[None])
     assert_allclose(features[:, 0], k1(u), atol=1e-14)
     assert_allclose(features[:, 1:] @ features[:, 1:].T, cubic_kernel(u, u), atol=1e-6)

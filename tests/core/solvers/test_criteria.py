@@ -49,7 +49,7 @@ def test_newton_ends_where_a_search_without_derivatives_finds_nothing_better(cri
     *_, groups, gram = ridge_problem(seed=seed)
     ridge = Ridge(gram, groups)
     optimum, _ = newton.minimise(
-        criterion, ridge.solve(POINT), (np.full(3, -30.0), np.full(3, 20.0)), 1e-6, lambda: None
+        newton.Exact(ridge, criterion), ridge.solve(POINT), (np.full(3, -30.0), np.full(3, 20.0)), 1e-6, lambda: None
     )
     polished = optimize.minimize(lambda at: criterion.value(ridge.solve(at)), optimum.log_ratios, method="Nelder-Mead")
     assert optimum.converged

@@ -17,7 +17,7 @@ def test_the_solution_is_that_of_the_explicit_hat_matrix():
     assert_allclose(x @ solution.coefficients(), hat @ y, atol=1e-9)
     assert solution.rss == pytest.approx(w @ (y - hat @ y) ** 2, rel=1e-9)
     assert solution.edf == pytest.approx(np.trace(hat), rel=1e-9)
-    assert_allclose(solution.column_edf(), np.diag(inverse @ gram.xx), atol=1e-9)
+    assert_allclose(1 - solution.shrinkage, np.diag(inverse @ gram.xx), atol=1e-9)
     assert_allclose(solution.covariance(), inverse, rtol=1e-7)
 
 

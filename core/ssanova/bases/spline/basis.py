@@ -10,7 +10,7 @@ from ssanova.bases.spline.accumulator import RawGram
 from ssanova.bases.spline.catalogue import Catalogue
 from ssanova.bases.spline.knots import Distribution
 from ssanova.bases.spline.layout import Columns, Layout
-from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
+from ssanova.bases.spline.margins import Margin, Role, factor_margin, numeric_margin
 from ssanova.bases.spline.problem import Effort, SplineProblem
 from ssanova.bases.spline.sizing import knot_counts
 from ssanova.bases.spline.surface import SplineSurface
@@ -55,24 +55,33 @@ class Spline:
         self._catalogue = Catalogue.of(structure, self._layout, moments, float(survey.sample.weights.mean()))
         discrete = [SMOOTH not in subspace.parts for subspace in structure.penalised]
         self._discrete = structure.null_size + int(self._catalogue.sizes[discrete].sum())
+        # Whoever sets the knots gets all of them.
+        self._least = 1e-6 if options.knots else 1e-3
         self._most = len(self._catalogue.groups) if options.knots else _FEATURES + self._discrete
 
     def _lay_out(self) -> tuple[Layout, list[Floats]]:
         predictors = self._structure.predictors
-        keys: dict[tuple[int, int, bool], int] = {}
+        present = set(map(frozenset, self._structure.terms))
+
+        def role(variable: int, term: tuple[int, ...]) -> Role:
+            return "alone" if len(term) == 1 else "joint" if frozenset(term) - {variable} in present else "orphan"
+
+        keys: dict[tuple[int, int, Role], int] = {}
         terms = []
         for term, knots in zip(self._structure.terms, self._knots, strict=True):
             # The widest margin goes last, to fill the runs.
             order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
-            own = [(v, 0, False) if predictors[v].is_factor else (v, knots, len(term) == 1) for v in order]
+            own: list[tuple[int, int, Role]] = [
+                (v, 0, "joint") if predictors[v].is_factor else (v, knots, role(v, term)) for v in order
+            ]
             terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
 
-        def margin(key: tuple[int, int, bool]) -> tuple[Margin, Floats]:
-            variable, knots, alone = key
+        def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
+            variable, knots, role = key
             kernel = predictors[variable].kernel
             if isinstance(kernel, Factor):
                 return factor_margin(variable, kernel, self._survey.spreads[variable])
-            return numeric_margin(variable, kernel, self._distributions[variable], knots, alone)
+            return numeric_margin(variable, kernel, self._distributions[variable], knots, role)
 
         made = [margin(key) for key in keys]
         return Layout([one for one, _ in made], terms), [moments for _, moments in made]
@@ -89,7 +98,9 @@ class Spline:
             return Gram.of(self._layout.features(columns, margins), rows.response, rows.weights)
 
         effort = Effort(least=0.02, most=min(len(rows) * 3 // 4, self._most), tolerance=0.02)
-        return SplineProblem(self._catalogue, gram_of, len(rows), effort, self._threads, self._monitor.tick)
+        return SplineProblem(
+            self._catalogue, gram_of, len(rows), self._log_traces, effort, self._threads, self._monitor.tick
+        )
 
     def whole(self) -> SplineProblem:
         return self._whole
@@ -99,8 +110,10 @@ class Spline:
         raw = RawGram(self._layout, self._threads)
         with self._monitor.phase("pass"):
             raw.add(self._survey.chunks(self._monitor), self._monitor.tick)
-        effort = Effort(least=1e-3, most=self._most, tolerance=0.01)
-        return SplineProblem(self._catalogue, raw.gram, raw.n, effort, self._threads, self._monitor.tick, raw.signals)
+        effort = Effort(least=self._least, most=self._most, tolerance=0.01)
+        return SplineProblem(
+            self._catalogue, raw.gram, raw.n, self._log_traces, effort, self._threads, self._monitor.tick, raw.signals
+        )
 
     def solve(self, log_ratios: Floats) -> Fit:
         restriction, solution = self._whole.solve(log_ratios)
@@ -111,6 +124,9 @@ class Spline:
         aliased = np.searchsorted(np.flatnonzero(groups == NULL), restriction.ridge.aliased) - 1
         warnings = self._used_up(edf / self._catalogue.counts(restriction.chosen))
         return Fit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), warnings)
+
+    def _log_traces(self) -> Floats:
+        return self._structure.log_traces(self._survey.sample.points)
 
     def _used_up(self, shares: Floats) -> tuple[Notice, ...]:
         terms = {

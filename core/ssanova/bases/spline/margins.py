@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -63,14 +64,18 @@ class Margin:
         return self.splines.at(points[self.variable], self.transform)
 
 
-def _knots(kernel: Continuous, distribution: Distribution, count: int, alone: bool) -> Floats:
+# Where a margin stands: in a main effect, in an interaction, or in one that the model lacks without this variable.
+Role = Literal["alone", "joint", "orphan"]
+
+
+def _knots(kernel: Continuous, distribution: Distribution, count: int, role: Role) -> Floats:
     if SMOOTH not in kernel.parts:
         return np.array([0.0, 1.0])
-    if not alone:
-        # Knots are dear in an interaction.
-        return spanning(
-            distribution.knots(count), min(0.1, 1.5 / count) if count < len(distribution.distinct) else 1e-9
-        )
+    if role != "alone":
+        # Knots are dear in an interaction, so the domain's ends stand in for nearby extremes. But an orphan needs the
+        # room between them: it takes on the missing term, and makes up for ∫f = 0 where there are no data.
+        thrifty = role == "joint" and count < len(distribution.distinct)
+        return spanning(distribution.knots(count), min(0.1, 1.5 / count) if thrifty else 1e-9)
     knots = distribution.knots_with_tails(count)
     # A main effect whose line is unpenalised is straight beyond the data, as splines are beyond their knots. And with
     # the last knot on it, a far outlier meets one B-spline, not three with huge coefficients that cancel.
@@ -78,7 +83,7 @@ def _knots(kernel: Continuous, distribution: Distribution, count: int, alone: bo
 
 
 def numeric_margin(
-    variable: int, kernel: Continuous, distribution: Distribution, count: int, alone: bool
+    variable: int, kernel: Continuous, distribution: Distribution, count: int, role: Role
 ) -> tuple[Margin, Floats]:
     """The margin, and the mean square of each of its features over the data.
 
@@ -88,7 +93,8 @@ def numeric_margin(
     A margin that is `alone`, a main effect, is also made orthogonal to the null space, which leaves the fit as it is.
     Otherwise one far outlier would make every feature nearly a straight line where the other rows lie.
     """
-    knots = _knots(kernel, distribution, count, alone)
+    knots = _knots(kernel, distribution, count, role)
+    alone = role == "alone"
     splines = Splines(knots, kernel.degree)
     points, weights = distribution.quadrature(knots)
     design = splines.at(points, np.eye(splines.size)) * np.sqrt(weights)[:, None]
@@ -113,7 +119,7 @@ def numeric_margin(
 
 def factor_margin(variable: int, kernel: Factor, counts: Floats) -> tuple[Margin, Floats]:
     """As `numeric_margin`: contrasts among frequent levels come first."""
-    root = kernel.features()
+    root = kernel.root()
     shares = (counts + 0.5) / (counts + 0.5).sum()
     squares, rotation = np.linalg.eigh((root.T * shares) @ root)
     splines = Splines(np.arange(kernel.size + 1.0), 0)

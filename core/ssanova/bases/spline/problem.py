@@ -9,7 +9,7 @@ from ssanova.arrays import Floats, Ints, Mask
 from ssanova.bases.spline.catalogue import Catalogue
 from ssanova.bases.spline.layout import Columns
 from ssanova.runtime import Threads
-from ssanova.solvers import newton
+from ssanova.solvers import newton, sweep
 from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
@@ -47,6 +47,7 @@ class SplineProblem:
         catalogue: Catalogue,
         gram_of: Callable[[Columns], Gram],
         n: int,
+        log_traces: Callable[[], Floats],
         effort: Effort,
         threads: Threads,
         tick: Callable[[], None],
@@ -55,6 +56,7 @@ class SplineProblem:
         self._catalogue = catalogue
         self._gram_of = gram_of
         self._n = n
+        self._log_traces = log_traces
         self._effort = effort
         self._threads = threads
         self._tick = tick
@@ -94,6 +96,23 @@ class SplineProblem:
         restriction, solution = self.solve(floor)
         return self._search(restriction, criterion, solution, floor)
 
+    def rescale(self, alpha: float, log_ratios: Floats) -> Optimum:
+        catalogue, effort = self._catalogue, self._effort
+        for _ in range(_ROUNDS):
+            chosen = catalogue.relevant(log_ratios, effort.least / 20, effort.most)
+            shift, value = sweep.best_shift(self._restrict(chosen).ridge, log_ratios, alpha)
+            log_ratios = log_ratios + shift
+            if not (catalogue.relevant(log_ratios, effort.least, effort.most) & ~chosen).any():
+                break
+        return Optimum(log_ratios, value, True)
+
+    def log_traces(self) -> Floats:
+        return self._log_traces()
+
+    def log_norms(self, log_ratios: Floats) -> Floats:
+        solution = self.solve(log_ratios)[1]
+        return np.log(np.maximum(solution.by_group((solution.beta * solution.ridge.scale) ** 2), 1e-100))
+
     def _descend(self, criterion: Criterion, point: Floats) -> Optimum:
         """Newton's method on a fixed set of features, and again on a new set if it ends where that one falls short."""
         catalogue, effort = self._catalogue, self._effort
@@ -112,7 +131,7 @@ class SplineProblem:
     def _search(self, restriction: Restriction, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
         bounds = lower, np.maximum(self._catalogue.level(0) + 12, start.log_ratios)
         tolerance = self._effort.tolerance * self._catalogue.n_groups
-        optimum, solution = newton.minimise(criterion, start, bounds, tolerance, self._tick)
+        optimum, solution = newton.minimise(newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._tick)
         self._last = optimum.log_ratios, restriction, solution
         return optimum
 

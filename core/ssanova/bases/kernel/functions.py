@@ -1,0 +1,80 @@
+"""The functions of the `kernel` basis: the null space, and each subspace's kernel at the basis points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.kernel import compiled
+from ssanova.kernels import LINE, Factor
+from ssanova.structure import Structure
+
+# Eigenvalues of a penalty below this share of the largest are rounding error.
+_RANK = 1e-14
+
+
+@dataclass(frozen=True)
+class Functions:
+    """`centres[v, j]` holds the basis points z_j."""
+
+    structure: Structure
+    centres: Floats
+
+    @property
+    def size(self) -> int:
+        return self.centres.shape[1]
+
+    @cached_property
+    def tables(self) -> compiled.Tables:
+        count = len(self.structure.predictors)
+        polynomials, levels = np.zeros((count, 2, 5)), np.full(count, -1)
+        lookup = [np.zeros((self.size, 1))]
+        for variable, predictor in enumerate(self.structure.predictors):
+            kernel = predictor.kernel
+            if isinstance(kernel, Factor):
+                levels[variable] = sum(part.shape[1] for part in lookup)
+                features = kernel.root()
+                lookup += [features[self.centres[variable].astype(np.int64)] @ features.T, lookup[0]]
+            else:
+                polynomials[variable] = kernel.separable, kernel.stationary
+        slots = np.full((len(self.structure.penalised), 4), -1)
+        for row, subspace in zip(slots, self.structure.penalised, strict=True):
+            own = [2 * v + (part != LINE) for v, part in zip(subspace.variables, subspace.parts, strict=True)]
+            row[: len(own)] = own
+        return compiled.Tables(np.ascontiguousarray(self.centres), polynomials, levels, np.hstack(lookup), slots)
+
+    def null(self, points: Floats) -> Floats:
+        """The constant and each unpenalised subspace's function, a row each."""
+        values = np.ones((self.structure.null_size, points.shape[1]))
+        for out, subspace in zip(values[1:], self.structure.unpenalised, strict=True):
+            for variable, part in zip(subspace.variables, subspace.parts, strict=True):
+                line = points[variable] - 0.5
+                # Two levels are ±½ too, and their mean is 0.
+                out *= line if part == LINE else np.where(line < -1, 0.0, line)
+        return values
+
+    def summed(self, points: Floats, theta: Floats) -> Floats:
+        """Σ_δ θ_δ R_δ(z_j, x_i), a row a j."""
+        return compiled.kernel_columns(self.tables, points, theta, np.zeros(len(theta), np.int64), 1)[0]
+
+    def apart(self, points: Floats) -> Floats:
+        """R_δ(z_j, x_i), as [δ, j, i]."""
+        count = len(self.structure.penalised)
+        return compiled.kernel_columns(self.tables, points, np.ones(count), np.arange(count), count)
+
+    def features(self, points: Floats, theta: Floats, whitening: Floats) -> Floats:
+        """The columns of X, a row each."""
+        return np.concatenate([self.null(points), whitening.T @ self.summed(points, theta)])
+
+    @cached_property
+    def penalties(self) -> Floats:
+        """Q_δ = R_δ(z, z). The roughness of Σ_j c_j Σ_δ θ_δ R_δ(z_j, ·) is cᵀ(Σ_δ θ_δ Q_δ)c."""
+        return self.apart(self.tables.centres)
+
+
+def whiten(penalty: Floats) -> Floats:
+    """W with WᵀQW = I. The penalty is often singular, and its null directions are functions that are 0."""
+    values, vectors = np.linalg.eigh(penalty)
+    kept = values > _RANK * values.max(initial=0.0)
+    return vectors[:, kept] / np.sqrt(values[kept])

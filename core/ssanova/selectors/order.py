@@ -1,0 +1,11 @@
+"""Hall's order-based rule: λ = n^(−r/(pr+1)) and every θ = 1, without a look at the data."""
+
+import numpy as np
+
+from ssanova.options import Order
+from ssanova.selectors.base import Selection, Task
+
+
+def select(options: Order, task: Task) -> Selection:
+    exponent = options.r / (options.p * options.r + 1)
+    return Selection(np.full(len(task.survey.structure.penalised), -exponent * np.log(task.survey.n)))
