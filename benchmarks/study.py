@@ -31,14 +31,18 @@ def _peer() -> Peer:
     return _open.enter_context(r_peer(blas_threads=1))
 
 
-def run_cell(cell: Cell) -> pd.DataFrame:
+def _methods(name: str) -> list[str]:
+    """gam takes too long on m4."""
+    return [one for one in METHODS if one not in MGCV or (has_r() and (name != "m4" or one == "bam"))]
+
+
+def run_cell(job: tuple[Cell, list[str]]) -> pd.DataFrame:
+    cell, methods = job
     name, n, snr, replicate = cell
     scenario = SCENARIOS[name]
     data, truth = scenario.draw(n, snr, np.random.default_rng([list(SCENARIOS).index(name), n, snr, replicate]))
     rows = []
-    for method in METHODS:
-        if method in MGCV and (not has_r() or (name == "m4" and method != "bam")):
-            continue
+    for method in methods:
         peer = _peer() if method in MGCV else None
         outcome = run_method(method, (scenario.formula, scenario.mgcv), data, data, peer, seed=replicate, threads=1)
         rows.append((*cell, method, outcome.rmse(truth) ** 2, outcome.seconds))
@@ -65,11 +69,11 @@ def main(
 ) -> None:
     out.mkdir(parents=True, exist_ok=True)
     path = out / "losses.csv"
-    done = set(pd.read_csv(path)[CELL].itertuples(index=False, name=None)) if path.exists() else set()
+    done = set(pd.read_csv(path)[[*CELL, "method"]].itertuples(index=False, name=None)) if path.exists() else set()
     wanted = _cells(scenario or list(SCENARIOS), replicates, replicates if m4_replicates is None else m4_replicates)
-    cells = [cell for cell in wanted if cell not in done]
+    jobs = [(cell, left) for cell in wanted if (left := [one for one in _methods(cell[0]) if (*cell, one) not in done])]
     with multiprocessing.get_context("spawn").Pool(processes) as pool:
-        for frame in track(pool.imap_unordered(run_cell, cells), "Fitting", total=len(cells)):
+        for frame in track(pool.imap_unordered(run_cell, jobs), "Fitting", total=len(jobs)):
             frame.to_csv(path, mode="a", header=not path.exists(), index=False)
     report(pd.read_csv(path), out)
 

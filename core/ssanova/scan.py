@@ -102,7 +102,11 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
 
     warnings = list(dict.fromkeys(notice for column in plan.columns for notice in column.warnings))
     if reader.n_incomplete:
-        warnings.append(Notice("rows_dropped", f"{reader.n_incomplete:,} rows were left out: {_why_dropped(reader)}."))
+        warnings.append(
+            Notice(
+                "rows_dropped", f"Left out {reader.n_incomplete:,} of {reader.n_rows:,} rows: {_why_dropped(reader)}."
+            )
+        )
     found = [profile.predictor(request) for profile, request in zip(profiles, plan.requests, strict=True)]
     for name in [request.column.name for request, one in zip(plan.requests, found, strict=True) if one is None]:
         warnings.append(Notice("constant_predictor", f"`{name}` is constant, so its terms were left out.", name))
