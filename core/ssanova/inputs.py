@@ -13,7 +13,7 @@ from ssanova.errors import InputError, Notice
 from ssanova.options import PredictOptions
 from ssanova.structure import Predictor
 from ssanova.tables import Column, find_column
-from ssanova.tables.values import to_level, to_number
+from ssanova.tables.values import to_level, to_number, unreadable
 
 _MEAN_LEVEL = -1.0
 
@@ -53,9 +53,7 @@ class Inputs:
         for predictor in self._predictors:
             values = _values(rows, predictor.name)
             if predictor.is_factor:
-                codes = [
-                    self._code(predictor, to_level(value, predictor.column), row) for row, value in enumerate(values)
-                ]
+                codes = [self._code(predictor, value, row) for row, value in enumerate(values)]
                 ordinary = ordinary and not math.isnan(sum(codes))
                 table.append(codes)
             else:
@@ -83,7 +81,11 @@ class Inputs:
             for (code, name), count in self._counts.items()
         )
 
-    def _code(self, predictor: Predictor, level: str | None, row: int) -> float:
+    def _code(self, predictor: Predictor, value: Any, row: int) -> float:
+        try:
+            level = to_level(value, predictor.column)
+        except InputError:
+            raise unreadable(value, predictor.column, self._done + row + 1) from None
         if level is None:
             return math.nan
         if level not in predictor.codes:

@@ -21,7 +21,7 @@ def data():
     return mixed_data(3000)
 
 
-@pytest.fixture(scope="module", params=[ssanova.SplineBasis()], ids=lambda basis: basis.kind)
+@pytest.fixture(scope="module", params=[ssanova.SplineBasis(), ssanova.KernelBasis()], ids=lambda basis: basis.kind)
 def model(request, data):
     return ssanova.fit(data, "y ~ x * z + g * t + flag", basis=request.param)
 

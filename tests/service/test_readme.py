@@ -13,8 +13,8 @@ from tests.service.support import COMMAND, serving
 ROOT = Path(__file__).parents[2]
 
 
-def block(language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+def block(language, page="README.md"):
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
 
 
 @pytest.fixture
@@ -49,6 +49,11 @@ def test_the_commands_predict_every_row(clone, command):
     lines = (clone / "predictions.csv").read_text().splitlines()
     assert lines[0] == "prediction,se,lower,upper"
     assert len(lines) == 1 + 26_115
+
+
+def test_the_library_page_runs(clone, capsys):
+    exec(block("python", "docs/library.md"), {})
+    assert len(capsys.readouterr().out.splitlines()) >= 3
 
 
 def test_the_python_lines_predict_a_summer_afternoon(clone):

@@ -16,7 +16,7 @@ from ssanova_service.workers.queue import Queue
 def create_fit(backend: Backend, queue: Queue, request: FitRequest) -> str:
     """Refuses at once whatever the dataset's columns show to be wrong."""
     dataset = get_dataset(backend, request.dataset_id)
-    make_plan(request, [summary.column for summary in dataset.columns])
+    make_plan(request, [summary.column for summary in dataset.columns], n_rows=dataset.n_rows)
     fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
     row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
     with backend.database.write() as connection:

@@ -59,3 +59,29 @@ def test_cancelling_can_be_repeated(idle):
 def test_a_fit_that_has_succeeded_cannot_be_cancelled(api, model_id):
     fit_id = ok(api.get(f"/v1/models/{model_id}"))["fit_id"]
     assert "succeeded" in problem(api.post(f"/v1/fits/{fit_id}/cancel"), 409)["detail"]
+
+
+@pytest.mark.parametrize("kind", ["spline", "kernel"])
+@pytest.mark.parametrize("method", ["asp-refined", "asp-u", "asp-a", "gcv", "reml", "skip", "order", "fixed"])
+def test_every_selector_works_on_both_bases(api, dataset_id, method, kind):
+    selector = {"method": method, **({"lambda": 1e-6} if method == "fixed" else {})}
+    variables = {"z": {"type": "linear"}, "site": {"type": "ordinal", "levels": ["c", "a", "b"]}}
+    fit = outcome(api, submit(api, dataset_id, selector=selector, basis={"kind": kind}, variables=variables))
+    assert fit["options"]["selector"].items() >= selector.items()
+    diagnostics = ok(api.get(f"/v1/models/{fit['model_id']}/diagnostics"))
+    assert diagnostics["selector"] == method
+    assert diagnostics["r_squared"] > (0.5 if method == "order" else 0.97)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"selector": {"method": "fixed", "lambda": 1e-6, "theta": {"s(q)": 1}}}, "s(q)"),
+        ({"basis": {"kind": "kernel", "rows": [2000]}}, "the last is 1,999"),
+        ({"basis": {"kind": "kernel", "rows": [1], "size": 1}}, "not both"),
+        ({"variables": {"x": {"type": "periodic"}}}, "needs a `domain`"),
+    ],
+)
+def test_a_wrong_theta_row_or_type_is_refused_at_once(api, dataset_id, options, cause):
+    reply = api.post("/v1/fits", json={"dataset_id": dataset_id, "formula": "y ~ x", **options})
+    assert cause in problem(reply, 422)["detail"]
