@@ -17,7 +17,7 @@ from benchmarks.scenarios import SCENARIOS
 def main(n: int = 20_000) -> None:
     """Our time is the median of three warm fits. gss is run once."""
     rows, ratios = [], []
-    with r_peer() as peer:
+    with r_peer(blas_threads=2) as peer:
         for name in ("u1", "m1", "m2", "m3"):
             case = SCENARIOS[name].case(n)
             size = math.ceil(10 * n ** (2 / 9))

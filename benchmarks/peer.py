@@ -49,7 +49,8 @@ def has_r() -> bool:
 
 
 @contextmanager
-def r_peer(blas_threads: int = 2) -> Iterator[Peer]:
+def r_peer(blas_threads: int = 1) -> Iterator[Peer]:
+    """bam has two threads of its own. More for BLAS would fight with them, and about double its time."""
     if not has_r():
         raise SystemExit(
             "This needs R. On Debian: apt-get install r-base-core r-cran-mgcv r-cran-gss libopenblas0-pthread"

@@ -100,3 +100,32 @@ SCENARIOS = {
         Scenario("m4", m4, _groups(18, 1) + _groups(18, 2) + _groups(18, 3)),
     )
 }
+
+# The paper's m3 lacks two main effects. For timing it has them, so that mgcv's model holds the true function too.
+M3_WHOLE = Scenario("m3", m3, ((1,), (2,), (3,), (2, 3), (1, 2)))
+
+
+def molecule_case(n: int = 893_238) -> Case:
+    """The shape of the paper's molecular dynamics data: 36 inverse distances among 9 atoms, and 4 interactions.
+
+    The atoms shake about fixed places, so the distances are skewed and strongly dependent. The energy is a Morse
+    potential for each pair, four couplings, and noise.
+    """
+    random = np.random.default_rng(0)
+    rest = 1.4 * np.array([(i % 3, i // 3, (i * i % 5) / 4) for i in range(9)])
+    first, second = np.triu_indices(9, 1)
+    usual = np.linalg.norm(rest[first] - rest[second], axis=1)[:, None]
+    pairs = ((9, 10), (9, 13), (24, 35), (25, 36))
+    model = Scenario("molecule", lambda x: x, _groups(36, 1) + pairs)
+
+    def draw(count: int) -> tuple[pd.DataFrame, Floats]:
+        atoms = rest[:, :, None] + random.normal(0, 0.12, (9, 3, count))
+        distances = np.stack([np.linalg.norm(atoms[a] - atoms[b], axis=0) for a, b in zip(first, second, strict=True)])
+        stretch = distances - usual
+        truth = (20 / usual**2 * (1 - np.exp(-1.2 * stretch)) ** 2).sum(axis=0)
+        truth += sum(np.sin(5 * stretch[a - 1]) * np.tanh(4 * stretch[b - 1]) for a, b in pairs)
+        columns = {f"x{index}": 1 / column for index, column in enumerate(distances, 1)}
+        return pd.DataFrame({**columns, "y": truth + random.normal(0, truth.std() / 3.5, count)}), truth
+
+    (train, _), (test, truth) = draw(n), draw(50_000)
+    return Case(model.name, model.formula, model.mgcv, train, test, truth)

@@ -28,7 +28,7 @@ _open = ExitStack()
 @cache
 def _peer() -> Peer:
     """One R for each worker. It ends when the worker does, since its input closes."""
-    return _open.enter_context(r_peer(blas_threads=1))
+    return _open.enter_context(r_peer())
 
 
 def _methods(name: str) -> list[str]:

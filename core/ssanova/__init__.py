@@ -3,6 +3,7 @@
 from ssanova.diagnostics import Diagnostics
 from ssanova.errors import InputError, LimitError, Notice
 from ssanova.fitting import fit
+from ssanova.limits import Limits
 from ssanova.model import Model, Prediction, load
 from ssanova.options import (
     AspAsymptotic,
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "KernelBasis",
     "LimitError",
+    "Limits",
     "Model",
     "Notice",
     "Order",

@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,10 @@ VERSION = 1
 
 _MANIFEST = "model.json"
 _DESCRIPTION = TypeAdapter(Description)
-_SURFACES = {"spline": SplineSurface.from_arrays, "kernel": KernelSurface.from_arrays}
+_SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
+    "spline": SplineSurface.from_arrays,
+    "kernel": KernelSurface.from_arrays,
+}
 
 
 def write(description: Description, surface: Surface) -> bytes:

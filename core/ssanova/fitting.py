@@ -9,6 +9,7 @@ from ssanova.bases.kernel.basis import Kernel
 from ssanova.bases.spline.basis import Spline
 from ssanova.description import Description
 from ssanova.errors import InputError
+from ssanova.footprint import require_room
 from ssanova.inference.summary import summarise
 from ssanova.limits import Limits
 from ssanova.model import Model
@@ -33,6 +34,7 @@ def fit(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
+    limits: Limits | None = None,
 ) -> Model:
     """Fit a smoothing spline ANOVA model to a pandas, polars or Arrow table, a dict of arrays, or a file.
 
@@ -47,7 +49,7 @@ def fit(
         basis=basis or SplineBasis(),
         seed=seed,
     )
-    return fit_table(open_table(data), options, threads=threads, progress=progress)
+    return fit_table(open_table(data), options, threads=threads, progress=progress, limits=limits)
 
 
 def fit_table(
@@ -60,10 +62,11 @@ def fit_table(
 ) -> Model:
     monitor = Monitor(progress)
     plan = make_plan(options, table.columns, limits, table.n_rows)
-    with thread_pool(threads) as pool:
+    with thread_pool(threads, monitor.tick) as pool:
         with monitor.phase("scan"):
             survey = scan(table, plan, monitor)
             _require_rows(survey, options.selector)
+            require_room(survey.structure, survey.n, survey.distinct, plan)
             basis = _basis(plan, survey, pool, monitor)
         with monitor.phase("select"):
             selection = select(options.selector, Task(survey, basis, options.seed, pool, monitor))
@@ -80,8 +83,8 @@ def fit_table(
 
 def _basis(plan: Plan, survey: Survey, threads: Threads, monitor: Monitor) -> Spline | Kernel:
     if isinstance(plan.options.basis, KernelBasis):
-        return Kernel(plan.options.basis, survey, plan.limits, plan.options.seed, threads, monitor)
-    return Spline(plan.options.basis, survey, plan.limits, threads, monitor)
+        return Kernel(plan.options.basis, survey, plan.options.seed, threads, monitor)
+    return Spline(plan.options.basis, survey, threads, monitor)
 
 
 def _require_rows(survey: Survey, selector: Selector) -> None:
@@ -103,7 +106,3 @@ def warm_up() -> None:
     data = {"x": x, "z": z, "g": ["a", "b", "c"] * 400, "y": np.sin(5 * x) + z + random.normal(0, 0.1, len(x))}
     for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
-
-
-def warm_up_predictions() -> None:
-    warm_up()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ssanova.errors import LimitError
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -9,3 +11,13 @@ class Limits:
     terms: int = 2_000
     levels: int = 5_000
     coefficients: int = 20_000
+    memory_bytes: int = 4 * 2**30
+
+    def require_levels(self, name: str, count: int) -> None:
+        if count > self.levels:
+            raise LimitError(
+                "too_many_levels",
+                f"`{name}` has more than {self.levels:,} levels, which is the limit on levels. "
+                "Group its rare levels, or leave it out if it is an identifier.",
+                name,
+            )

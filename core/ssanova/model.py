@@ -41,6 +41,7 @@ class Model:
     def __init__(self, description: Description, surface: Surface) -> None:
         self.description = description
         self.surface = surface
+        self._has_given_se = False
 
     @property
     def formula(self) -> str:
@@ -91,6 +92,11 @@ class Model:
         options = PredictOptions(interval=interval, level=level, extrapolation=extrapolation, unseen=unseen)
         return self.predict_table(open_table(data, expect=self.inputs or None), options)
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether a few rows' standard errors take next to no time. A model's first ones cost a factorisation."""
+        return self._has_given_se and len(self.surface.posterior.coefficients) < 1000
+
     def predict_rows(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction:
         inputs = Inputs(self.description.structure.predictors, self._extras(options), options)
         return self._predict(*inputs.of_rows(rows), options, inputs)
@@ -132,6 +138,7 @@ class Model:
         if options.interval is None:
             return Prediction(values, warnings=inputs.warnings())
         se = np.sqrt(self.surface.variances(points)) * self.diagnostics.sigma
+        self._has_given_se = True
         if incomplete is not None:
             se[incomplete] = np.nan
         weights: Floats | float | None = 1.0 if options.interval == "prediction" else None

@@ -61,6 +61,8 @@ def make_plan(
     for name in sorted(settings.keys() - set(formula.variables)):
         raise InputError("unused_variable", f"`variables` names `{name}`, which is no predictor in the formula.", name)
     requests = tuple(_request(by_name[name], settings.get(name, Variable())) for name in formula.variables)
+    for request in requests:
+        limits.require_levels(request.column.name, len(request.levels or ()))
     position = {name: index for index, name in enumerate(formula.variables)}
     terms = tuple(tuple(position[name] for name in term) for term in formula.terms)
     if isinstance(options.selector, Fixed) and options.selector.theta is not None:

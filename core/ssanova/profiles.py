@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ssanova.arrays import Floats
-from ssanova.errors import InputError, LimitError
+from ssanova.errors import InputError
 from ssanova.limits import Limits
 from ssanova.planning import Request
 from ssanova.structure import Predictor
@@ -46,22 +46,28 @@ class Range:
             )
         return Predictor(request.column, request.type or ("cubic" if self.many else "parametric"), (low, high))
 
+    def ends(self, predictor: Predictor) -> Floats:
+        """The extremes as u."""
+        ends = np.array([0.0, 1.0])
+        if predictor.type != "periodic":
+            predictor.to_unit(np.array([self.low, self.high]), ends)
+        return ends
+
 
 class Tally:
     """The number of rows of each of a factor's levels. `known` is the reader's growing list of them."""
 
     def __init__(self, request: Request, known: dict[str, int], limits: Limits) -> None:
         self._name = request.column.name
-        self._most = limits.levels
+        self._limits = limits
         self._known = known
         self._counts = np.zeros(0, np.int64)
-        self._check(len(request.levels or ()))
 
     def add(self, places: Floats) -> None:
         counts = np.bincount(places.astype(np.int64), minlength=len(self._known))
         counts[: len(self._counts)] += self._counts
         self._counts = counts
-        self._check(int(np.count_nonzero(counts)))
+        self._limits.require_levels(self._name, int(np.count_nonzero(counts)))
 
     def counts(self) -> dict[str, int]:
         return {level: int(count) for level, count in zip(self._known, self._counts, strict=False) if count}
@@ -80,14 +86,9 @@ class Tally:
             )
         return Predictor(request.column, request.type or "nominal", levels=levels)
 
-    def _check(self, count: int) -> None:
-        if count > self._most:
-            raise LimitError(
-                "too_many_levels",
-                f"`{self._name}` has more than {self._most:,} levels, which is the limit on levels. "
-                "Group its rare levels, or leave it out if it is an identifier.",
-                self._name,
-            )
+    def by_code(self, predictor: Predictor) -> Floats:
+        counts = self.counts()
+        return np.array([counts.get(level, 0) for level in predictor.levels], float)
 
 
 def _sorted(levels: list[str]) -> tuple[str, ...]:

@@ -40,28 +40,33 @@ def usable_cores() -> int:
 
 
 class Threads:
-    """Runs independent tasks side by side. No result may depend on `count`."""
+    """Runs independent tasks side by side. No result may depend on `count`.
 
-    def __init__(self, count: int = 1, pool: ThreadPoolExecutor | None = None) -> None:
+    `tick` is called before each task. It may raise, to stop the work.
+    """
+
+    def __init__(
+        self, count: int = 1, pool: ThreadPoolExecutor | None = None, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        self.tick = tick
         self.count = count
         self._pool = pool
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """The caller works too, so a task may itself call `map`."""
         queue = list(enumerate(items))
-        if self._pool is None or len(queue) < 2:
-            return [task(item) for _, item in queue]
         results: dict[int, Result] = {}
         pending = iter(queue)
 
         def work() -> None:
             try:
                 for index, item in pending:
+                    self.tick()
                     results[index] = task(item)
             finally:
                 queue.clear()
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(queue)) - 1)]
+        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(queue)) - 1)] if self._pool else []
         try:
             work()
         finally:
@@ -77,8 +82,8 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
-def thread_pool(count: int | None) -> Iterator[Threads]:
+def thread_pool(count: int | None, tick: Callable[[], None] = lambda: None) -> Iterator[Threads]:
     """Our own threads, with BLAS held to one: NumPy and SciPy each have a pool that spins between calls."""
     count = count or usable_cores()
     with _blas().limit(limits=1), ThreadPoolExecutor(max(count - 1, 1), "ssanova") as pool:
-        yield Threads(count, pool if count > 1 else None)
+        yield Threads(count, pool, tick)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssanova.arrays import Floats, Ints
+from ssanova.distribution import Distribution
 from ssanova.errors import InputError, Notice
 from ssanova.monitor import Monitor
 from ssanova.options import KernelBasis
@@ -45,7 +46,7 @@ class Encoding:
 
 @dataclass(frozen=True)
 class Survey:
-    """What the scan found. `spreads[v]` is a factor's rows by level, or a numeric variable's extremes in u.
+    """What the scan found. By variable, `counts` has a factor's rows by level, and `distributions` any other's u.
 
     `picked` holds the rows that the options name as a basis.
     """
@@ -55,10 +56,17 @@ class Survey:
     n_dropped: int
     sample: Rows
     picked: Rows | None
-    spreads: tuple[Floats, ...]
+    counts: dict[int, Floats]
+    distributions: dict[int, Distribution]
     warnings: tuple[Notice, ...]
     encoding: Encoding
     reader: Reader
+
+    @property
+    def distinct(self) -> list[int]:
+        """How many values each variable takes, as far as the sample shows."""
+        predictors = enumerate(self.structure.predictors)
+        return [len(one.levels or self.distributions[variable].distinct) for variable, one in predictors]
 
     def chunks(self, monitor: Monitor) -> Iterator[Rows]:
         """One more pass over all rows in use."""
@@ -124,11 +132,18 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
     )
     centre, scale = _location(sample[-2], response, plan)
     encoding = Encoding(predictors, tuple(sources), recodes, centre, scale)
-    spreads = tuple(_spread(one, profiles[source]) for source, one in zip(sources, predictors, strict=True))
     warnings += _order_warnings(predictors, plan)
     rows = encoding.of_matrix(sample)
     basis_rows = encoding.of_matrix(np.concatenate(picked, axis=1)) if picked else None
-    return Survey(structure, n, reader.n_incomplete, rows, basis_rows, spreads, tuple(warnings), encoding, reader)
+    counts, distributions = {}, {}
+    for variable, (predictor, profile) in enumerate(zip(predictors, [profiles[one] for one in sources], strict=True)):
+        if isinstance(profile, Tally):
+            counts[variable] = profile.by_code(predictor)
+        else:
+            distributions[variable] = Distribution(rows.points[variable], profile.ends(predictor))
+    return Survey(
+        structure, n, reader.n_incomplete, rows, basis_rows, counts, distributions, tuple(warnings), encoding, reader
+    )
 
 
 def _sample_size(plan: Plan, n_rows: int) -> int:
@@ -165,16 +180,6 @@ def _location(sample: Floats, response: Range, plan: Plan) -> tuple[float, float
         name = plan.response.name
         raise InputError("range_too_wide", f"`{name}` is too large for its variance to be held. Rescale it.", name)
     return response.low + float(np.mean(sample - response.low)), width or 1.0
-
-
-def _spread(predictor: Predictor, profile: Range | Tally) -> Floats:
-    if isinstance(profile, Tally):
-        counts = profile.counts()
-        return np.array([counts.get(level, 0) for level in predictor.levels], float)
-    ends = np.array([0.0, 1.0])
-    if predictor.type != "periodic":
-        predictor.to_unit(np.array([profile.low, profile.high]), ends)
-    return ends
 
 
 def _why_dropped(reader: Reader) -> str:

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ssanova.arrays import Floats
 from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
 from ssanova.options import VariableType
 from ssanova.tables import Column
+
+# Where a variable stands: in a main effect, in an interaction, or in one that the model lacks without this variable.
+Role = Literal["alone", "joint", "orphan"]
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,14 @@ class Structure:
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""
         return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    def role(self, variable: int, term: tuple[int, ...]) -> Role:
+        rest = tuple(other for other in term if other != variable)
+        return "alone" if not rest else "joint" if rest in self._present else "orphan"
+
+    @cached_property
+    def _present(self) -> set[tuple[int, ...]]:
+        return set(self.terms)
 
     def log_traces(self, points: Floats) -> Floats:
         """log of the mean of R_δ(x, x) over the points, for each penalised subspace."""

@@ -12,6 +12,7 @@ from ssanova_service.fits.routes import router as fits
 from ssanova_service.health.routes import router as health
 from ssanova_service.models.routes import router as models
 from ssanova_service.predictions.routes import router as predictions
+from ssanova_service.predictions.shortcut import Shortcut
 from ssanova_service.runtime import Runtime
 from ssanova_service.web.problems import PROBLEMS, answer_errors_as_problems
 
@@ -34,6 +35,7 @@ def create_app(runtime: Runtime) -> FastAPI:
     )
     app.state.runtime = runtime
     answer_errors_as_problems(app)
+    app.add_middleware(Shortcut, models=runtime.models)
     # Routes are tried in order, so the most frequent come first.
     for router in (predictions, health, datasets, fits, models):
         app.include_router(router)

@@ -1,9 +1,12 @@
 """Runs the application on uvicorn."""
 
+import gc
 import ipaddress
 import socket
+import sys
 
 import uvicorn
+from threadpoolctl import threadpool_limits
 
 from ssanova_service.app import create_app
 from ssanova_service.backend import Backend
@@ -28,6 +31,9 @@ def require_loopback(host: str) -> None:
 
 def serve(backend: Backend, host: str, port: int, workers: int, access_log: bool) -> None:
     runtime = Runtime(backend, workers)
+    # A large batch's thread must hand the GIL back well within a single row's time, and leave the other cores alone.
+    sys.setswitchinterval(0.0005)
+    threadpool_limits(1, user_api="blas")
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -35,4 +41,5 @@ def serve(backend: Backend, host: str, port: int, workers: int, access_log: bool
             await super().shutdown(sockets)
 
     app = create_app(runtime)
+    gc.freeze()
     Server(uvicorn.Config(app, host, port, access_log=access_log, timeout_graceful_shutdown=_DRAIN_SECONDS)).run()

@@ -6,6 +6,8 @@ from platformdirs import user_data_path
 from pydantic import ByteSize, Field, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from ssanova import Limits
+
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="SSANOVA_", env_ignore_empty=True, frozen=True)
@@ -21,6 +23,11 @@ class Settings(BaseSettings):
     max_json_bytes: ByteSize = ByteSize(256 * 2**20)
     max_model_bytes: ByteSize = ByteSize(900 * 2**20)
     model_cache_bytes: ByteSize = ByteSize(512 * 2**20)
+    max_fit_memory_bytes: ByteSize = ByteSize(Limits.memory_bytes)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(memory_bytes=self.max_fit_memory_bytes)
 
     @field_validator("data_dir")
     @classmethod

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ssanova.bases.spline.basis import Spline
-from ssanova.limits import Limits
 from ssanova.monitor import Monitor
 from ssanova.options import FitOptions
 from ssanova.planning import make_plan
@@ -54,7 +53,7 @@ def survey_of(data, formula, **options):
 
 def spline_of(data, formula, threads=None, **options):
     survey, options = survey_of(data, formula, **options)
-    return survey, Spline(options.basis, survey, Limits(), threads or Threads(), Monitor())
+    return survey, Spline(options.basis, survey, threads or Threads(), Monitor())
 
 
 def ridge_problem(n=120, seed=0):

@@ -19,9 +19,9 @@ def select(options: AspUniform, task: Task) -> Selection:
 
 
 def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Selection:
-    criterion, r = Gcv(options.alpha), options.r
+    criterion, r, rough = Gcv(options.alpha), options.r, isinstance(options, AspRefined)
     optima = task.threads.map(
-        lambda index: task.basis.subsample(task.draw(size, index)).minimise(criterion), range(options.subsamples)
+        lambda index: task.basis.subsample(task.draw(size, index), rough).minimise(criterion), range(options.subsamples)
     )
     # λ and θ alone have no scale, so the median is taken of their ratios.
     median = np.median([optimum.log_ratios for optimum in optima], axis=0)
@@ -29,7 +29,7 @@ def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Sele
     p = options.p
     scores: dict[str, float] = {}
     if p is None:
-        larger = task.basis.subsample(task.draw(2 * size, options.subsamples))
+        larger = task.basis.subsample(task.draw(2 * size, options.subsamples), rough)
         for candidate in (1, 2):
             value = larger.score(criterion, median - r / (candidate * r + 1) * math.log(2))
             scores[str(candidate)] = task.gcv(value, 2 * size)

@@ -62,7 +62,7 @@ def search_all_rows(task: Task, criterion: CriterionName, alpha: float, start: F
     REML smooths very smooth functions too little. GCV does better on those, but now and then leaves a term almost
     unpenalised, which is ruinous where the data are sparse. So REML sets the least smoothing, and GCV may add to it.
     """
-    problem = task.basis.whole()
+    problem = task.basis.whole(rough=criterion == "both")
     with task.monitor.phase("solve"):
         optimum = problem.minimise(Gcv(alpha) if criterion == "gcv" else Reml(), start)
         if criterion != "both":

@@ -53,7 +53,7 @@ class Gcv:
         rss_curve = 2 * ((pulls - moves * penalty[:, None]).T @ moves - cross - cross.T) + np.diag(rss_slope)
 
         pairs = _pair_traces(solution, inverse)
-        triples = _pair_traces(solution, dense.square(inverse * np.sqrt(penalty)[:, None], ridge.threads))
+        triples = _pair_traces(solution, dense.sandwich(inverse, penalty, ridge.threads))
         edf_slope = pairs.sum(axis=1) - solution.by_group(solution.shrinkage)
         edf_curve = np.diag(edf_slope) + 2 * (pairs - triples)
 

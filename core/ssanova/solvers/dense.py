@@ -1,32 +1,122 @@
-"""Symmetric positive definite matrices, in C order. Only the upper triangle is read or kept, unless said otherwise."""
+"""Symmetric positive definite matrices, in C order. Only the upper triangle is read or kept, unless said otherwise.
+
+Large ones are worked on in bands of rows, side by side. The bands depend on the size alone, so the results do not
+depend on the threads, and a fit can be stopped between any two.
+"""
+
+import ctypes
+from functools import partial
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg.lapack import dpotrs
 
 from ssanova.arrays import Floats, Ints
 from ssanova.runtime import Threads, compiled
+from ssanova.solvers.lapack import call
+
+_BAND = 128
+# Up to this size one call of LAPACK beats the bands.
+_SMALL = 320
+
+
+def _bands(start: int, size: int) -> list[slice]:
+    height = _BAND if size > _SMALL else max(size, 1)
+    return [slice(top, min(top + height, size)) for top in range(start, size, height)]
 
 
 def factorise(matrix: Floats, threads: Threads) -> bool:
     """Overwrite with U, where the matrix is UᵀU. False if it is not positive definite."""
-    return bool(lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+    size, info = len(matrix), ctypes.c_int()
+
+    def finish(band: slice) -> None:
+        height, corner = band.stop - band.start, matrix[band, band]
+        call("dpotrf", "L", height, corner, info)
+        if band.stop < size and not info.value:
+            call("dtrsm", "R", "L", "T", "N", size - band.stop, height, 1.0, corner, matrix[band, band.stop :])
+
+    def update(done: slice, band: slice) -> None:
+        shape = size - band.start, band.stop - band.start, done.stop - done.start
+        panel = matrix[done, band.start :]
+        call("dgemm", "N", "T", *shape, -1.0, panel, panel, 1.0, matrix[band, band.start :])
+        # The next band is finished while the other threads still update those below it.
+        if band.start == done.stop:
+            finish(band)
+
+    bands = _bands(0, size)
+    finish(bands[0])
+    for index, done in enumerate(bands[:-1]):
+        if info.value:
+            break
+        threads.map(partial(update, done), bands[index + 1 :])
+    return not info.value
 
 
 def solve(factor: Floats, right: Floats) -> Floats:
-    solution: Floats = lapack.dpotrs(factor.T, right, lower=1)[0]
-    return solution
+    return dpotrs(factor.T, right, lower=1)[0]
 
 
-def invert(factor: Floats, threads: Threads) -> None:
-    """Overwrite U with the whole inverse of UᵀU, both triangles."""
-    lapack.dpotri(factor.T, lower=1, overwrite_c=1)
+def inverse(factor: Floats, threads: Threads) -> Floats:
+    """The whole inverse of UᵀU, both triangles. U is overwritten."""
+    size = len(factor)
+    if size <= _SMALL:
+        call("dpotri", "L", size, factor, ctypes.c_int())
+        mirror(factor)
+        return factor
+    # Through V = U⁻¹, and in matrix products, which run at twice the rate of triangular solves.
+    bands, back = _bands(0, size), np.empty_like(factor)
+
+    def corner(band: slice) -> None:
+        back[band, band] = np.triu(factor[band, band])
+        call("dtrtri", "L", "N", band.stop - band.start, back[band, band], ctypes.c_int())
+
+    def substitute(index: int) -> None:
+        band = bands[index]
+        for later in bands[index + 1 :]:
+            between = slice(band.start, later.start)
+            np.matmul(-(back[band, between] @ factor[between, later]), back[later, later], out=back[band, later])
+
+    def multiply(band: slice) -> None:
+        np.matmul(back[: band.stop, band.start :], back[band, band.start :].T, out=factor[: band.stop, band])
+
+    threads.map(corner, bands)
+    threads.map(substitute, range(len(bands)))
+    threads.map(multiply, bands)
     mirror(factor)
+    return factor
 
 
-def square(matrix: Floats, threads: Threads) -> Floats:
-    """The upper triangle of MᵀM."""
-    product: Floats = blas.dsyrk(1.0, matrix.T, lower=1).T
-    return product
+def sandwich(matrix: Floats, weights: Floats, threads: Threads) -> Floats:
+    """The upper triangle of M·diag(weights)·M, for a Hessian. A large one has single precision, which is enough."""
+    size, roots = len(matrix), np.sqrt(weights)
+    if size <= _SMALL:
+        half = matrix * roots
+        return half @ half.T
+    single, scales = _normalised(matrix, roots)
+    result = np.empty_like(matrix)
+
+    def fill(band: slice) -> None:
+        rows = result[band, band.start :]
+        np.multiply(single[band] @ single[band.start :].T, scales[band.start :], out=rows)
+        rows *= scales[band, None]
+
+    threads.map(fill, _bands(0, size))
+    return result
+
+
+@compiled
+def _normalised(matrix: Floats, roots: Floats) -> tuple[Floats, Floats]:
+    """M·diag(roots) with rows of length 1, and their lengths. Tiny entries become 0, since denormals are slow."""
+    single, lengths = np.empty(matrix.shape, np.float32), np.empty(len(matrix))
+    for row in range(len(matrix)):
+        total = 1e-300
+        for column in range(len(roots)):
+            total += (matrix[row, column] * roots[column]) ** 2
+        lengths[row] = np.sqrt(total)
+        factor = 1 / lengths[row]
+        for column in range(len(roots)):
+            value = matrix[row, column] * roots[column] * factor
+            single[row, column] = value if abs(value) > 1e-15 else 0.0
+    return single, lengths  # type: ignore[return-value]
 
 
 @compiled

@@ -88,8 +88,7 @@ class Solution:
 
     @cached_property
     def inverse(self) -> Floats:
-        dense.invert(self._factor, self.ridge.threads)
-        return self._factor
+        return dense.inverse(self._factor, self.ridge.threads)
 
     @cached_property
     def shrinkage(self) -> Floats:

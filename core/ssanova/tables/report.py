@@ -26,7 +26,8 @@ class ColumnSummary:
     """A `Column` and figures on its values.
 
     `min` and `max` are finite numbers, or ISO 8601 text for a datetime. `n_levels` is a category's number of
-    levels, None past 100,000, and `levels` are its first few in alphabetical order.
+    levels, None past 100,000, and `levels` are its first few in alphabetical order. `n_distinct` counts a
+    number's values, and is None past 1,000.
     """
 
     name: str
@@ -35,6 +36,7 @@ class ColumnSummary:
     min: float | str | None = None
     max: float | str | None = None
     n_infinite: int = 0
+    n_distinct: int | None = None
     n_levels: int | None = None
     levels: tuple[str, ...] = ()
     day_first: bool | None = None

@@ -13,6 +13,7 @@ from ssanova.tables.text.marks import is_missing, quoted
 
 _COUNTED_LEVELS = 100_000
 _LISTED_LEVELS = 20
+_COUNTED_VALUES = 1000
 
 
 class Summariser:
@@ -21,6 +22,7 @@ class Summariser:
     def __init__(self) -> None:
         self._n_rows = self._n_missing = self._n_infinite = 0
         self._low, self._high = math.inf, -math.inf
+        self._values: set[float] | None = set()
         self._levels: pa.Array | None = pa.array([], pa.string())
 
     def add(self, array: pa.Array) -> None:
@@ -41,6 +43,11 @@ class Summariser:
                 self._n_missing += int(np.isnan(numbers).sum())
                 self._n_infinite += int(np.isinf(numbers).sum())
                 numbers = numbers[finite]
+            # The first few rows nearly always show that there are too many to count.
+            for part in np.split(numbers, [4 * _COUNTED_VALUES]):
+                if self._values is not None:
+                    self._values.update(np.unique(part)[: _COUNTED_VALUES + 1].tolist())
+                    self._values = self._values if len(self._values) <= _COUNTED_VALUES else None
             self._low, self._high = float(numbers.min(initial=self._low)), float(numbers.max(initial=self._high))
 
     def summary(self, column: Column) -> ColumnSummary:
@@ -56,6 +63,7 @@ class Summariser:
             min=_end(self._low, column),
             max=_end(self._high, column),
             n_infinite=self._n_infinite,
+            n_distinct=len(self._values) if column.type == "number" and self._values is not None else None,
             n_levels=len(levels) if counted else None,
             levels=tuple(levels[:_LISTED_LEVELS]),
             day_first=column.day_first,

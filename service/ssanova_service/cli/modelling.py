@@ -19,6 +19,7 @@ from ssanova.tables import open_table
 from ssanova_service.cli.options import with_model_options
 from ssanova_service.datasets.schemas import ParseQuery
 from ssanova_service.predictions.formats import CSV, write_table
+from ssanova_service.settings import Settings
 
 DataFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A table, such as a CSV or Parquet file.")]
 
@@ -39,6 +40,7 @@ def fit(
             open_table(file, parse.options()),
             options,
             threads=threads,
+            limits=Settings().limits,
             progress=lambda phase, fraction: bar.update(task, description=phase, completed=fraction),
         )
     if out is not None:

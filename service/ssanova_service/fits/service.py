@@ -1,5 +1,6 @@
 from sqlalchemy import RowMapping, insert, select, update
 
+from ssanova.footprint import foresee
 from ssanova.planning import make_plan
 from ssanova_service.backend import Backend
 from ssanova_service.datasets.service import get_dataset, lock_dataset
@@ -16,7 +17,8 @@ from ssanova_service.workers.queue import Queue
 def create_fit(backend: Backend, queue: Queue, request: FitRequest) -> str:
     """Refuses at once whatever the dataset's columns show to be wrong."""
     dataset = get_dataset(backend, request.dataset_id)
-    make_plan(request, [summary.column for summary in dataset.columns], n_rows=dataset.n_rows)
+    plan = make_plan(request, [summary.column for summary in dataset.columns], backend.settings.limits, dataset.n_rows)
+    foresee(plan, dataset.columns, dataset.n_rows)
     fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
     row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
     with backend.database.write() as connection:

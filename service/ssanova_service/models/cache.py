@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass
 
 from ssanova import Model
-from ssanova.fitting import warm_up_predictions
+from ssanova.fitting import warm_up
 from ssanova_service.backend import Backend
 from ssanova_service.models import service
 
@@ -51,7 +51,7 @@ class ModelCache:
         """No model is handed out before this has ended, so the event loop never waits for the compiler."""
         with self._loading:
             if not self._warm:
-                warm_up_predictions()
+                warm_up()
                 self._warm = True
 
     def refresh(self) -> None:

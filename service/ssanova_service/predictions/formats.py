@@ -2,7 +2,11 @@
 
 import itertools
 import re
+import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -17,6 +21,8 @@ from ssanova_service.errors import NotAcceptable
 
 JSON = "application/json"
 CSV = "text/csv"
+# Values written in one call, which holds the GIL.
+JSON_SLICE = 16_384
 
 
 class _CsvWriter:
@@ -69,6 +75,27 @@ def to_json(model_id: str, prediction: Prediction) -> bytes:
     """orjson writes NaN and infinity as null."""
     reply = {"model_id": model_id, **dict(_columns(prediction, "predictions")), "warnings": prediction.warnings}
     return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def write_json(model_id: str, predictions: Iterable[Prediction], sink: IO[bytes], scratch: Path) -> tuple[Notice, ...]:
+    """As `to_json`, in bounded memory: each list grows in a file of its own. The result is the warnings."""
+    with ExitStack() as stack:
+        lists: dict[str, IO[bytes]] = {}
+        for batch in predictions:
+            for name, values in _columns(batch, "predictions"):
+                if name not in lists:
+                    lists[name] = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 22, dir=str(scratch)))
+                for start in range(0, len(values), JSON_SLICE):
+                    text = orjson.dumps(values[start : start + JSON_SLICE], option=orjson.OPT_SERIALIZE_NUMPY)
+                    lists[name].write(b"," * (lists[name].tell() > 0) + text[1:-1])
+        sink.write(b'{"model_id":' + orjson.dumps(model_id))
+        for name, file in lists.items():
+            sink.write(f',"{name}":['.encode())
+            file.seek(0)
+            shutil.copyfileobj(file, sink)
+            sink.write(b"]")
+    sink.write(b',"warnings":' + orjson.dumps(batch.warnings) + b"}")
+    return batch.warnings
 
 
 def write_table(predictions: Iterable[Prediction], media_type: str, sink: IO[bytes]) -> tuple[Notice, ...]:

@@ -1,21 +1,19 @@
-"""The predict route reads its own body and query: it takes several formats, and a few rows must cost very little."""
+"""The predict route reads its own body and query: it takes several formats."""
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import IO, Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from ssanova import InputError
 from ssanova.options import PredictOptions
 from ssanova_service.datasets.schemas import ParseQuery
-from ssanova_service.errors import explain
 from ssanova_service.predictions.formats import JSON, WRITERS, negotiate
-from ssanova_service.predictions.schemas import Predictions, PredictRequest
+from ssanova_service.predictions.schemas import Predictions, PredictRequest, parse_request
 from ssanova_service.predictions.service import Predictor, TableReply
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import runtime_of
@@ -23,13 +21,9 @@ from ssanova_service.web.queries import query_parameters, read_query
 
 router = APIRouter(tags=["predictions"])
 
-# Up to here the work costs less than handing it to a thread.
-_INLINE_BYTES = 16_384
-_INLINE_ROWS = 64
 # Proxies refuse long headers.
 _HEADER_BYTES = 3000
 
-_BOM = b"\xef\xbb\xbf"
 _TABLES: dict[str, Any] = dict.fromkeys(WRITERS, FILE_CONTENT["application/octet-stream"])
 _DOCUMENT = {
     "parameters": query_parameters(PredictOptions, ParseQuery),
@@ -65,38 +59,28 @@ async def predict(ref: str, request: Request) -> Response:
             result = await run_in_threadpool(predictor.of_file, folder / "rows", parse.options(), options)
     if isinstance(result, bytes):
         return Response(result, media_type=JSON)
-    headers = {"Content-Length": str(result.size), "Ssanova-Model-Id": loaded.id, "Ssanova-Warnings": _warnings(result)}
+    headers = {"Content-Length": str(result.size)}
+    if predictor.media_type != JSON:
+        headers |= {"Ssanova-Model-Id": loaded.id, "Ssanova-Warnings": _warnings(result)}
     return StreamingResponse(_blocks(result.file), headers=headers, media_type=predictor.media_type)
 
 
 def _is_json_request(content_type: str, head: bytes) -> bool:
     """`curl -d` calls everything a form, so the bytes decide. Lines or a list of records are a file."""
-    media_type, first = content_type.partition(";")[0].strip().lower(), head.removeprefix(_BOM)[:1]
+    media_type, first = content_type.partition(";")[0].strip().lower(), head.removeprefix(BOM_UTF8)[:1]
     if media_type == JSON:
         return first != b"["
     return first == b"{" and not media_type.endswith(("ndjson", "jsonl", "jsonlines"))
 
 
 async def _of_json(predictor: Predictor, content: bytes, request: Request) -> bytes | TableReply:
-    if len(content) > _INLINE_BYTES:
-        return await run_in_threadpool(lambda: predictor.of_request(_parse(content, request)))
-    parsed = _parse(content, request)
-    rows = parsed.rows or next(iter((parsed.columns or {}).values()), None)
-    # A model's first standard error costs a factorisation, which must not hold up the event loop.
-    if rows and len(rows) <= _INLINE_ROWS and parsed.interval is None and predictor.media_type == JSON:
-        return predictor.of_request(parsed)
-    return await run_in_threadpool(predictor.of_request, parsed)
+    def answer() -> bytes | TableReply:
+        parsed = parse_request(content)
+        options, _ = read_query(request, PredictOptions, ParseQuery)
+        from_query = options.model_dump(include=options.model_fields_set - parsed.model_fields_set)
+        return predictor.of_request(parsed.model_copy(update=from_query))
 
-
-def _parse(content: bytes, request: Request) -> PredictRequest:
-    try:
-        parsed = PredictRequest.model_validate_json(content.removeprefix(_BOM))
-    except ValidationError as error:
-        raise InputError("invalid_request", explain(error.errors(include_input=False))) from None
-    if not request.scope["query_string"]:
-        return parsed
-    options, _ = read_query(request, PredictOptions, ParseQuery)
-    return parsed.model_copy(update=options.model_dump(include=options.model_fields_set - parsed.model_fields_set))
+    return await run_in_threadpool(answer)
 
 
 def _warnings(reply: TableReply) -> str:

@@ -1,10 +1,15 @@
+import json
+from codecs import BOM_UTF8
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
-from ssanova import Notice
+from ssanova import InputError, Notice
 from ssanova.options import PredictOptions
+from ssanova_service.errors import explain
 from ssanova_service.schemas import Reply
+
+_LARGE_BYTES = 1 << 18
 
 
 class PredictRequest(PredictOptions):
@@ -28,6 +33,34 @@ class PredictRequest(PredictOptions):
                 found = " and ".join(f"`{name}` has {length:,}" for length, name in list(lengths.items())[:2])
                 raise ValueError(f"All `columns` must have as many values, but {found}")
         return self
+
+    def as_rows(self) -> list[dict[str, Any]]:
+        """So that a value is read alike however the JSON is laid out."""
+        if self.columns is None:
+            return self.rows or []
+        return [dict(zip(self.columns, values, strict=True)) for values in zip(*self.columns.values(), strict=True)]
+
+
+def parse_request(content: bytes) -> PredictRequest:
+    content = content.removeprefix(BOM_UTF8)
+    try:
+        if len(content) < _LARGE_BYTES:
+            return PredictRequest.model_validate_json(content)
+        return _parse_large(content)
+    except ValidationError as error:
+        raise InputError("invalid_request", explain(error.errors(include_input=False))) from None
+
+
+def _parse_large(content: bytes) -> PredictRequest:
+    """Pydantic would hold the GIL throughout, and so hold up every other request. Here Python code keeps running."""
+    try:
+        fields = json.loads(content, object_hook=lambda found: found, parse_float=lambda text: float(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError("invalid_request", f"Invalid JSON: {error}.") from None
+    rows = fields.get("rows") if isinstance(fields, dict) else None
+    if not isinstance(rows, list) or not all(type(row) is dict for row in rows):
+        return PredictRequest.model_validate(fields)
+    return PredictRequest.model_validate({**fields, "rows": []}).model_copy(update={"rows": rows})
 
 
 class Predictions(Reply):

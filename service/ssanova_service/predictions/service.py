@@ -13,7 +13,7 @@ from ssanova.tables import ParseOptions, Table, open_table
 from ssanova_service.backend import Backend
 from ssanova_service.datasets.service import open_dataset
 from ssanova_service.models.cache import Loaded
-from ssanova_service.predictions.formats import JSON, to_json, write_table
+from ssanova_service.predictions.formats import JSON, JSON_SLICE, to_json, write_json, write_table
 from ssanova_service.predictions.schemas import PredictRequest
 
 
@@ -37,26 +37,24 @@ class Predictor:
         if request.dataset_id is not None:
             with open_dataset(self.backend, request.dataset_id, model.inputs or None) as table:
                 return self._of_table(table, request)
-        rows = request.rows
-        if rows is None:
-            # As rows, so that a value is read alike however the JSON is laid out.
-            columns = request.columns or {}
-            rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-        prediction = model.predict_rows(rows, request)
-        return to_json(self.loaded.id, prediction) if self.media_type == JSON else self._to_file([prediction])
+        prediction = model.predict_rows(request.as_rows(), request)
+        if self.media_type == JSON and len(prediction.values) <= JSON_SLICE:
+            return to_json(self.loaded.id, prediction)
+        return self._to_file([prediction])
 
     def of_file(self, path: Path, parse: ParseOptions, options: PredictOptions) -> bytes | TableReply:
         return self._of_table(open_table(path, parse, self.loaded.model.inputs or None), options)
 
     def _of_table(self, table: Table, options: PredictOptions) -> bytes | TableReply:
-        if self.media_type == JSON:
-            return to_json(self.loaded.id, self.loaded.model.predict_table(table, options))
         return self._to_file(self.loaded.model.predict_batches(table, options))
 
     def _to_file(self, predictions: Iterable[Prediction]) -> TableReply:
         with ExitStack() as on_error:
             file = on_error.enter_context(tempfile.TemporaryFile(dir=self.backend.scratch_dir))
-            warnings = write_table(predictions, self.media_type, file)
+            if self.media_type == JSON:
+                warnings = write_json(self.loaded.id, predictions, file, self.backend.scratch_dir)
+            else:
+                warnings = write_table(predictions, self.media_type, file)
             size = file.tell()
             file.seek(0)
             on_error.pop_all()

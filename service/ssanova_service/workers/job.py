@@ -24,7 +24,8 @@ def run_fit(backend: Backend, fit_id: str, worker: str) -> None:
     try:
         with Heartbeat(lease) as heartbeat, open_dataset(backend, lease.dataset_id) as table:
             options = FitOptions.model_validate(lease.options)
-            model = fit_table(table, options, threads=backend.settings.fit_threads, progress=heartbeat.report)
+            threads, limits = backend.settings.fit_threads, backend.settings.limits
+            model = fit_table(table, options, threads=threads, progress=heartbeat.report, limits=limits)
             if not lease.succeed(model):
                 raise LeaseLost
     except LeaseLost:

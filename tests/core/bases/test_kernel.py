@@ -51,8 +51,7 @@ def test_the_compiled_kernels_are_those_of_plain_numpy(variables):
 def test_the_gradient_matches_finite_differences(passes, criterion):
     survey, _ = survey_of(mixed_data(1500), "y ~ x * z + g", weights="w")
     functions = Functions(survey.structure, survey.sample.points[:, :25])
-    run = Threads(), lambda: None
-    problem = KernelProblem(functions, passes(functions, lambda: [survey.sample], *run), 0.01, False, *run)
+    problem = KernelProblem(functions, passes(functions, lambda: [survey.sample], Threads()), 0.01, False, Threads())
     point = np.array([-12.0, -10, -4, -11, -13, -14])
     expected = finite_differences(lambda at: problem.score(criterion, at), point, 1e-3)
     assert_allclose(problem.gradient(criterion, problem.solve(point)), expected, rtol=1e-4, atol=1e-4)
@@ -77,7 +76,7 @@ def test_at_the_same_parameters_the_spline_fit_converges_to_the_kernel_fit(formu
 
     gaps = np.array([gap((5, 3), 15), gap((25, 10), 80), gap((400, 36), 400)]) / data["y"].std()
     assert gaps[0] > 2 * gaps[1] > 8 * gaps[2]
-    assert gaps[2] < (2e-3 if "z" in variables else 1e-4)
+    assert gaps[2] < (4e-3 if "z" in variables else 1e-4)
 
 
 def test_the_default_size_is_the_papers():

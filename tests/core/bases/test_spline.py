@@ -5,8 +5,8 @@ from scipy.interpolate import BSpline
 
 import ssanova
 from ssanova.bases.spline import accumulator
-from ssanova.bases.spline.knots import Distribution
 from ssanova.bases.spline.margins import numeric_margin
+from ssanova.distribution import Distribution
 from ssanova.kernels.cubic import Cubic
 from ssanova.monitor import Monitor
 from ssanova.runtime import Threads, thread_pool
@@ -64,7 +64,7 @@ def test_the_gram_is_the_same_to_the_bit_for_any_threads_and_blocks(solved, monk
 
     def gram(threads):
         raw = accumulator.RawGram(surface.layout, threads)
-        raw.add(survey.chunks(Monitor()), lambda: None)
+        raw.add(survey.chunks(Monitor()))
         return raw.gram(surface.columns).xx
 
     with thread_pool(3) as threads:

@@ -85,3 +85,10 @@ def test_every_selector_works_on_both_bases(api, dataset_id, method, kind):
 def test_a_wrong_theta_row_or_type_is_refused_at_once(api, dataset_id, options, cause):
     reply = api.post("/v1/fits", json={"dataset_id": dataset_id, "formula": "y ~ x", **options})
     assert cause in problem(reply, 422)["detail"]
+
+
+def test_a_fit_that_needs_too_much_memory_is_refused_at_once(api, dataset_id):
+    request = {"dataset_id": dataset_id, "formula": FORMULA, "basis": {"knots": [10, 100]}}
+    refusal = problem(api.post("/v1/fits", json=request), 422)
+    assert refusal["code"] == "too_much_memory"
+    assert "`x:z`" in refusal["detail"]

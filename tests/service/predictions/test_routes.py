@@ -32,7 +32,7 @@ def test_a_prediction_interval_is_wider_and_has_the_same_standard_error(predict)
     assert new["se"] == mean["se"]
 
 
-@pytest.mark.parametrize("n", [3, 500])
+@pytest.mark.parametrize("n", [3, 500, 20_000])
 def test_every_way_to_send_rows_gives_the_same_reply(api, predict, n):
     table, query = sample(n), {"interval": "confidence", "level": 0.8}
     expected = ok(predict(json={"rows": table.to_pylist(), **query}))

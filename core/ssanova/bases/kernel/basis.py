@@ -11,8 +11,6 @@ from ssanova.bases.kernel.functions import Functions
 from ssanova.bases.kernel.passes import Chunks, Passes, Stacked, Streamed
 from ssanova.bases.kernel.problem import KernelProblem
 from ssanova.bases.kernel.surface import KernelSurface
-from ssanova.errors import LimitError
-from ssanova.limits import Limits
 from ssanova.monitor import Monitor
 from ssanova.options import KernelBasis
 from ssanova.rows import Rows
@@ -21,24 +19,21 @@ from ssanova.scan import Survey
 from ssanova.solvers.ridge import NULL, Posterior
 
 # Up to so many stacked columns, their Gram costs less than the passes of a search would.
-_STACKED = 2000
+STACKED = 2000
+
+
+def basis_size(options: KernelBasis, n: int) -> int:
+    """q, by default that of Kim and Gu."""
+    return min(len(options.rows or ()) or options.size or max(30, math.ceil(10 * n ** (2 / 9))), n)
 
 
 class Kernel:
-    def __init__(
-        self, options: KernelBasis, survey: Survey, limits: Limits, seed: int, threads: Threads, monitor: Monitor
-    ) -> None:
+    def __init__(self, options: KernelBasis, survey: Survey, seed: int, threads: Threads, monitor: Monitor) -> None:
         self._survey, self._threads, self._monitor = survey, threads, monitor
         centres = survey.picked
         if centres is None:
-            size = min(options.size or max(30, math.ceil(10 * survey.n ** (2 / 9))), len(survey.sample))
+            size = min(basis_size(options, survey.n), len(survey.sample))
             centres = survey.sample.take(random_stream(seed, 2).choice(len(survey.sample), size, replace=False))
-        if len(centres) + survey.structure.null_size > limits.coefficients:
-            raise LimitError(
-                "too_many_coefficients",
-                f"The basis has {len(centres):,} functions, and the limit on coefficients is {limits.coefficients:,}. "
-                "Lower its `size`.",
-            )
         self._functions = Functions(survey.structure, centres.points)
         self._n_groups = len(survey.structure.penalised)
         self._whole: KernelProblem | None = None
@@ -47,13 +42,13 @@ class Kernel:
     def least_rows(self) -> int:
         return 2 * (self._survey.structure.null_size + self._n_groups)
 
-    def subsample(self, rows: Rows) -> KernelProblem:
-        return self._problem(lambda: [rows], self._stacks(len(rows)), tolerance=0.01, thorough=False)
+    def subsample(self, rows: Rows, rough: bool = False) -> KernelProblem:
+        return self._problem(lambda: [rows], self._stacks(len(rows)), tolerance=0.05 if rough else 0.01, thorough=False)
 
-    def whole(self) -> KernelProblem:
+    def whole(self, rough: bool = False) -> KernelProblem:
         if self._whole is None:
-            stacks = self._stacks(_STACKED)
-            self._whole = self._problem(self._chunks, stacks, tolerance=0.002, thorough=stacks)
+            stacks = self._stacks(STACKED)
+            self._whole = self._problem(self._chunks, stacks, tolerance=0.01 if rough else 0.002, thorough=stacks)
         return self._whole
 
     def solve(self, log_ratios: Floats) -> Fit:
@@ -75,7 +70,7 @@ class Kernel:
         return self._n_groups == 1 or 0 < self._n_groups * self._functions.size <= most
 
     def _problem(self, chunks: Chunks, stacks: bool, tolerance: float, thorough: bool) -> KernelProblem:
-        arguments = self._functions, chunks, self._threads, self._monitor.tick
+        arguments = self._functions, chunks, self._threads
         passes: Passes = Stacked(*arguments) if stacks else Streamed(*arguments)
         tolerance *= self._n_groups
-        return KernelProblem(self._functions, passes, tolerance, thorough, self._threads, self._monitor.tick)
+        return KernelProblem(self._functions, passes, tolerance, thorough, self._threads)

@@ -12,7 +12,7 @@ from ssanova.arrays import Floats, Ints
 from ssanova.kernels.base import Polynomial
 from ssanova.runtime import compiled
 
-_BLOCK = 128
+_BLOCK = 512
 
 
 class Tables(NamedTuple):

@@ -77,4 +77,4 @@ def whiten(penalty: Floats) -> Floats:
     """W with WᵀQW = I. The penalty is often singular, and its null directions are functions that are 0."""
     values, vectors = np.linalg.eigh(penalty)
     kept = values > _RANK * values.max(initial=0.0)
-    return vectors[:, kept] / np.sqrt(values[kept])
+    return np.ascontiguousarray(vectors[:, kept] / np.sqrt(values[kept]))

@@ -28,14 +28,13 @@ class Passes(Protocol):
         ...
 
 
-def _summed(task: Callable[[Rows], Sum], chunks: Chunks, threads: Threads, tick: Callable[[], None]) -> Sum:
+def _summed(task: Callable[[Rows], Sum], chunks: Chunks, threads: Threads) -> Sum:
     """Blocks are worked on side by side and added in order, so the sum does not depend on the threads."""
 
     def results() -> Iterable[Sum]:
         for rows in chunks():
             blocks = [rows.take(slice(start, start + _BLOCK)) for start in range(0, len(rows), _BLOCK)]
             for start in range(0, len(blocks), 4 * threads.count):
-                tick()
                 yield from threads.map(task, blocks[start : start + 4 * threads.count])
 
     return reduce(add, results())
@@ -44,9 +43,9 @@ def _summed(task: Callable[[Rows], Sum], chunks: Chunks, threads: Threads, tick:
 class Streamed:
     """Each θ costs a pass over the rows, and its derivatives another. Memory does not grow with the subspaces."""
 
-    def __init__(self, functions: Functions, chunks: Chunks, threads: Threads, tick: Callable[[], None]) -> None:
+    def __init__(self, functions: Functions, chunks: Chunks, threads: Threads) -> None:
         self._functions = functions
-        self._run = chunks, threads, tick
+        self._run = chunks, threads
 
     def gram(self, theta: Floats, whitening: Floats) -> Gram:
         def task(rows: Rows) -> Gram:
@@ -61,7 +60,8 @@ class Streamed:
             matrix = left @ self._functions.features(rows.points, theta, whitening) + np.outer(right, rows.response)
             return compiled.contract(self._functions.tables, rows.points, matrix * rows.weights)
 
-        return theta * _summed(task, *self._run)
+        sums: Floats = _summed(task, *self._run)
+        return theta * sums
 
 
 class Stacked:
@@ -70,7 +70,7 @@ class Stacked:
     Each R_δ is whitened first. Its columns are so nearly collinear that their own Gram would lose the finer directions.
     """
 
-    def __init__(self, functions: Functions, chunks: Chunks, threads: Threads, tick: Callable[[], None]) -> None:
+    def __init__(self, functions: Functions, chunks: Chunks, threads: Threads) -> None:
         whitenings = [whiten(penalty) for penalty in functions.penalties]
         self._null = functions.structure.null_size
         self._roots = np.concatenate([w.T @ q for w, q in zip(whitenings, functions.penalties, strict=True)])
@@ -80,7 +80,7 @@ class Stacked:
             parts = [w.T @ kernel for w, kernel in zip(whitenings, functions.apart(rows.points), strict=True)]
             return Gram.of(np.concatenate([functions.null(rows.points), *parts]), rows.response, rows.weights)
 
-        self._stack = _summed(task, chunks, threads, tick)
+        self._stack = _summed(task, chunks, threads)
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def _project(self, theta: Floats, whitening: Floats) -> tuple[Floats, Floats]:

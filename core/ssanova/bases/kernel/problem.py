@@ -1,6 +1,5 @@
 """The search for smoothing parameters where θ sits inside the basis functions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +43,10 @@ class KernelProblem:
         tolerance: float,
         thorough: bool,
         threads: Threads,
-        tick: Callable[[], None],
     ) -> None:
         self._functions, self._passes = functions, passes
         self._tolerance, self._thorough = tolerance, thorough
-        self._threads, self._tick = threads, tick
+        self._threads = threads
         self._null = functions.structure.null_size
         self._last: State | None = None
 
@@ -121,5 +119,5 @@ class KernelProblem:
             self.solve, lambda state: criterion.value(state.solution), lambda state: self.gradient(criterion, state)
         )
         bounds = lower, np.maximum(self._levels(start) + 12, start)
-        optimum, self._last = newton.minimise(objective, self.solve(start), bounds, self._tolerance, self._tick)
+        optimum, self._last = newton.minimise(objective, self.solve(start), bounds, self._tolerance, self._threads.tick)
         return optimum

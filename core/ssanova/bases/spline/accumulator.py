@@ -1,6 +1,6 @@
 """The pass over all rows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -32,7 +32,7 @@ class RawGram:
         # An odd number of cache lines a row, or the rows of a block would compete for the same cache sets.
         self._matrix = np.zeros(((layout.size + 15) // 16 * 16 + 8,) * 2)
 
-    def add(self, chunks: Iterable[Rows], tick: Callable[[], None]) -> None:
+    def add(self, chunks: Iterable[Rows]) -> None:
         tables, threads = self.layout.tables, self._threads
         runs_of = tables.terms[:, compiled.RUNS]
         pairs = np.stack(np.triu_indices(len(runs_of)), axis=1)
@@ -43,7 +43,6 @@ class RawGram:
         for rows in chunks:
             roots = np.sqrt(rows.weights)
             for start in range(0, len(rows), block):
-                tick()
                 root = roots[start : start + block]
                 constant = runs[: 4 * len(root)].reshape(-1, 4)
                 constant[:, 0], constant[:, 2:] = root, 0.0

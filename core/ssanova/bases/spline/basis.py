@@ -1,22 +1,18 @@
 """The `spline` basis of one fit."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ssanova.arrays import Floats
 from ssanova.bases.base import Fit
 from ssanova.bases.spline.accumulator import RawGram
 from ssanova.bases.spline.catalogue import Catalogue
-from ssanova.bases.spline.knots import Distribution
 from ssanova.bases.spline.layout import Columns, Layout
-from ssanova.bases.spline.margins import Margin, Role, factor_margin, numeric_margin
+from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
 from ssanova.bases.spline.problem import Effort, SplineProblem
-from ssanova.bases.spline.sizing import knot_counts
+from ssanova.bases.spline.sizing import FEATURES, knot_counts
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.errors import Notice
 from ssanova.kernels import SMOOTH, Factor
-from ssanova.limits import Limits
 from ssanova.monitor import Monitor
 from ssanova.options import SplineBasis
 from ssanova.rows import Rows
@@ -24,29 +20,18 @@ from ssanova.runtime import Threads
 from ssanova.scan import Survey
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.structure import Role
 
-# With the default knots, the solver keeps at most so many features beside those of the factors.
-_FEATURES = 1600
 # A subspace whose edf passes this share of its features could use more knots.
 _USED_UP = 0.85
 
 
 class Spline:
-    def __init__(
-        self, options: SplineBasis, survey: Survey, limits: Limits, threads: Threads, monitor: Monitor
-    ) -> None:
+    def __init__(self, options: SplineBasis, survey: Survey, threads: Threads, monitor: Monitor) -> None:
         self._survey, self._threads, self._monitor = survey, threads, monitor
         structure = self._structure = survey.structure
-        self._distributions = {
-            variable: Distribution(survey.sample.points[variable], survey.spreads[variable])
-            for variable, predictor in enumerate(structure.predictors)
-            if not predictor.is_factor
-        }
-        distinct = [
-            len(predictor.levels or self._distributions[variable].distinct)
-            for variable, predictor in enumerate(structure.predictors)
-        ]
-        self._knots = knot_counts(structure, survey.n, distinct, options.knots, limits)
+        distinct = survey.distinct
+        self._knots, _ = knot_counts(structure, survey.n, distinct, options.knots)
         self._more_values = [
             any(SMOOTH in structure.predictors[v].kernel.parts and distinct[v] > knots for v in term)
             for term, knots in zip(structure.terms, self._knots, strict=True)
@@ -55,17 +40,13 @@ class Spline:
         self._catalogue = Catalogue.of(structure, self._layout, moments, float(survey.sample.weights.mean()))
         discrete = [SMOOTH not in subspace.parts for subspace in structure.penalised]
         self._discrete = structure.null_size + int(self._catalogue.sizes[discrete].sum())
-        # Whoever sets the knots gets all of them.
-        self._least = 1e-6 if options.knots else 1e-3
-        self._most = len(self._catalogue.groups) if options.knots else _FEATURES + self._discrete
+        self._own_knots = options.knots is not None
+        self._whole: SplineProblem | None = None
+        self._most = len(self._catalogue.groups) if options.knots else FEATURES + self._discrete
 
     def _lay_out(self) -> tuple[Layout, list[Floats]]:
         predictors = self._structure.predictors
-        present = set(map(frozenset, self._structure.terms))
-
-        def role(variable: int, term: tuple[int, ...]) -> Role:
-            return "alone" if len(term) == 1 else "joint" if frozenset(term) - {variable} in present else "orphan"
-
+        role = self._structure.role
         keys: dict[tuple[int, int, Role], int] = {}
         terms = []
         for term, knots in zip(self._structure.terms, self._knots, strict=True):
@@ -80,17 +61,17 @@ class Spline:
             variable, knots, role = key
             kernel = predictors[variable].kernel
             if isinstance(kernel, Factor):
-                return factor_margin(variable, kernel, self._survey.spreads[variable])
-            return numeric_margin(variable, kernel, self._distributions[variable], knots, role)
+                return factor_margin(variable, kernel, self._survey.counts[variable])
+            return numeric_margin(variable, kernel, self._survey.distributions[variable], knots, role)
 
-        made = [margin(key) for key in keys]
+        made = self._threads.map(margin, keys)
         return Layout([one for one, _ in made], terms), [moments for _, moments in made]
 
     @property
     def least_rows(self) -> int:
         return 2 * (self._discrete + self._catalogue.n_groups)
 
-    def subsample(self, rows: Rows) -> SplineProblem:
+    def subsample(self, rows: Rows, rough: bool = False) -> SplineProblem:
         """A subsample has fewer rows than a wide basis has features, so it works on the best of them, densely."""
         margins = self._layout.margin_features(rows.points)
 
@@ -98,25 +79,26 @@ class Spline:
             return Gram.of(self._layout.features(columns, margins), rows.response, rows.weights)
 
         effort = Effort(least=0.02, most=min(len(rows) * 3 // 4, self._most), tolerance=0.02)
-        return SplineProblem(
-            self._catalogue, gram_of, len(rows), self._log_traces, effort, self._threads, self._monitor.tick
-        )
+        if rough:
+            most = self._discrete + max(80, 5 * self._catalogue.n_groups)
+            effort = Effort(least=0.1, most=min(most, effort.most), tolerance=0.15)
+        return SplineProblem(self._catalogue, gram_of, len(rows), self._log_traces, effort, self._threads)
 
-    def whole(self) -> SplineProblem:
+    def whole(self, rough: bool = False) -> SplineProblem:
+        if self._whole is None:
+            raw = RawGram(self._layout, self._threads)
+            with self._monitor.phase("pass"):
+                raw.add(self._survey.chunks(self._monitor))
+            least, tolerance = (0.01, 0.05) if rough else (1e-3, 0.01)
+            # Whoever sets the knots gets all of them.
+            effort = Effort(1e-6 if self._own_knots else least, self._most, tolerance)
+            self._whole = SplineProblem(
+                self._catalogue, raw.gram, raw.n, self._log_traces, effort, self._threads, raw.signals
+            )
         return self._whole
 
-    @cached_property
-    def _whole(self) -> SplineProblem:
-        raw = RawGram(self._layout, self._threads)
-        with self._monitor.phase("pass"):
-            raw.add(self._survey.chunks(self._monitor), self._monitor.tick)
-        effort = Effort(least=self._least, most=self._most, tolerance=0.01)
-        return SplineProblem(
-            self._catalogue, raw.gram, raw.n, self._log_traces, effort, self._threads, self._monitor.tick, raw.signals
-        )
-
     def solve(self, log_ratios: Floats) -> Fit:
-        restriction, solution = self._whole.solve(log_ratios)
+        restriction, solution = self.whole().solve(log_ratios)
         groups = self._catalogue.groups[restriction.indices]
         posterior = Posterior(restriction.gram, groups, log_ratios, solution.coefficients())
         surface = SplineSurface(self._layout, self._catalogue.columns.take(restriction.indices), posterior)

@@ -5,15 +5,12 @@ main effect, 4 for a two-way interaction, 16 for a three-way. The Gram is a sum 
 Nothing here checks bounds: `Layout` builds tables for which every point, even NaN, stays inside.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ssanova.arrays import Floats, Ints
+from ssanova.bases.spline.vectors import add_outer, bilinear, cubics, scaled
 from ssanova.runtime import compiled
 
 # Columns of `Tables.terms`, which its margins follow, and of `Tables.margins`.
@@ -31,55 +28,22 @@ class Tables(NamedTuple):
     polynomials: Floats
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _add_outer(context: Any, matrix: Any, at: Any, stride: Any, values: Any, a: Any, b: Any) -> Any:
-    """matrix[at + i·stride + j] += values[a + i] · values[b + j] for i, j < 4, in vector instructions."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
-        target, source = (context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in (0, 3))
-        _, place, step, _, left, right = arguments
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector] * 3), "llvm.fmuladd.v4f64"
-        )
-        run = builder.load(builder.bitcast(builder.gep(source, [right]), vector.as_pointer()), align=8)
-        for lane in range(4):
-            scalar = builder.load(builder.gep(source, [builder.add(left, left.type(lane))]))
-            spread = builder.insert_element(vector(ir.Undefined), scalar, index(0))
-            spread = builder.shuffle_vector(spread, spread, ir.VectorType(index, 4)([0] * 4))
-            pointer = builder.bitcast(builder.gep(target, [place]), vector.as_pointer())
-            builder.store(builder.call(fused, [spread, run, builder.load(pointer, align=8)]), pointer, align=8)
-            place = builder.add(place, step)
-        return context.get_dummy_value()
-
-    return types.none(matrix, types.int64, types.int64, values, types.int64, types.int64), generate
-
-
-@compiled
-def _locate(points: Floats, origins: Floats, pieces: Ints) -> None:
-    """Each point's piece: a binary search without branches, all points in step."""
-    pieces[:] = 0
-    left = len(origins)
-    while left > 1:
-        half = left >> 1
-        ahead = origins[half:]
-        for row in range(len(points)):
-            pieces[row] += half * (ahead[np.uint64(pieces[row])] <= points[row])
-        left -= half
-
-
 @compiled
 def _evaluate(points: Floats, origins: Floats, polynomials: Floats, firsts: Ints, values: Floats) -> None:
     """A margin's 4 B-splines that are not zero at each point, and the first one's index."""
-    _locate(points, origins, firsts)
-    last = len(origins) - 3
+    # A binary search without branches, all points in step.
+    firsts[:] = 0
+    left = len(origins)
+    while left > 1:
+        half = left >> 1
+        for row in range(len(points)):
+            firsts[row] += half * (origins[np.uint64(firsts[row] + half)] <= points[row])
+        left -= half
+    target, table, last = values.ctypes.data, polynomials.ctypes.data, len(origins) - 3
     for row in range(len(points)):
-        piece = np.uint64(firsts[row])
-        t = points[row] - origins[piece]
-        for lane in range(4):
-            value = polynomials[piece, 3, lane] * t + polynomials[piece, 2, lane]
-            values[row, lane] = (value * t + polynomials[piece, 1, lane]) * t + polynomials[piece, 0, lane]
-        firsts[row] = min(max(firsts[row] - 1, 0), last)
+        piece = firsts[row]
+        cubics(target, 4 * row, table, 16 * piece, points[row] - origins[np.uint64(piece)])
+        firsts[row] = min(max(piece - 1, 0), last)
 
 
 @compiled
@@ -103,6 +67,7 @@ def _expand(tables: Tables, term: int, points: Floats, start: int, scale: Floats
     count, order = len(places), tables.terms[term, ORDER]
     firsts, values = np.empty(count, np.int64), np.empty((count, 4))
     places[:] = tables.terms[term, FIRST_COLUMN]
+    target, step = runs.ctypes.data, 4 * runs.shape[1]
     stride, filled = 1, 1
     for position in range(order - 1, -1, -1):
         variable, begin, pieces, width, size = tables.margins[tables.terms[term, MARGINS + position]]
@@ -113,15 +78,14 @@ def _expand(tables: Tables, term: int, points: Floats, start: int, scale: Floats
         stride *= size
         if position == order - 1:
             for row in range(count):
-                for lane in range(4):
-                    runs[row, 0, lane] = values[row, lane] * scale[row]
+                scaled(target, row * step, values.ctypes.data, 4 * row, scale[row])
             continue
-        for row in range(count):
-            for spline in range(width - 1, -1, -1):
-                value = values[row, spline]
-                for run in range(filled):
-                    for lane in range(4):
-                        runs[row, np.uint64(spline * filled + run), lane] = runs[row, run, lane] * value
+        # The first run is the source of the others, so it is overwritten last.
+        for spline in range(width - 1, -1, -1):
+            for run in range(filled):
+                for row in range(count):
+                    at = row * step + 4 * run
+                    scaled(target, at + 4 * spline * filled, target, at, values[row, spline])
         filled *= width
 
 
@@ -140,26 +104,31 @@ def expand(tables: Tables, terms: Ints, points: Floats, start: int, scale: Float
 @compiled
 def accumulate(tables: Tables, pairs: Ints, count: int, places: Ints, runs: Floats, gram: Floats) -> None:
     """Add `count` expanded rows to the Gram's blocks for the given pairs of terms."""
-    stride = gram.shape[1]
+    matrix, stride, values, shifts = gram.ctypes.data, gram.shape[1], runs.ctypes.data, tables.shifts
+    rows, sorted_by = np.arange(count), -1
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         first_a, size_a = tables.terms[a, FIRST_RUN], tables.terms[a, RUNS]
         first_b, size_b = tables.terms[b, FIRST_RUN], tables.terms[b, RUNS]
         from_a, from_b = first_a * count * 4, first_b * count * 4
-        places_a, places_b = places[a], places[b]
         if size_a == 1 and size_b == 1:
             for row in range(count):
-                _add_outer(
-                    gram, places_a[row] * stride + places_b[row], stride, runs, from_a + 4 * row, from_b + 4 * row
+                add_outer(
+                    matrix, places[a, row] * stride + places[b, row], stride, values, from_a + 4 * row, from_b + 4 * row
                 )
             continue
-        shifts_a, shifts_b = tables.shifts[first_a : first_a + size_a], tables.shifts[first_b : first_b + size_b]
-        for row in range(count):
+        # A large block does not fit the cache. Taken cell by cell of one term, the rows meet a part of it that does.
+        by_cell = size_a * size_b >= 64
+        if by_cell and sorted_by != a:
+            rows, sorted_by = np.argsort(places[a, :count], kind="mergesort"), a
+        for position in range(count):
+            row = np.uint64(rows[position] if by_cell else position)
+            corner = places[a, row] * stride + places[b, row]
+            left, right = from_a + 4 * size_a * np.int64(row), from_b + 4 * size_b * np.int64(row)
             for i in range(size_a):
-                at = (places_a[row] + shifts_a[i]) * stride + places_b[row]
-                left, right = from_a + 4 * (row * size_a + i), from_b + 4 * row * size_b
+                at = corner + shifts[np.uint64(first_a + i)] * stride
                 for j in range(size_b):
-                    _add_outer(gram, at + shifts_b[j], stride, runs, left, right + 4 * j)
+                    add_outer(matrix, at + shifts[np.uint64(first_b + j)], stride, values, left + 4 * i, right + 4 * j)
 
 
 @compiled
@@ -189,22 +158,19 @@ def term_values(tables: Tables, points: Floats, coefficients: Floats) -> Floats:
 def quadratic_forms(tables: Tables, terms: Ints, count: int, places: Ints, runs: Floats, matrix: Floats) -> Floats:
     """xᵀMx for each expanded row, where x holds the given terms. It reads the blocks on and above the diagonal."""
     out = np.zeros(count)
+    entries, stride, values, shifts = matrix.ctypes.data, matrix.shape[1], runs.ctypes.data, tables.shifts
     for position, a in enumerate(terms):
         first_a, size_a = tables.terms[a, FIRST_RUN], tables.terms[a, RUNS]
-        runs_a = runs[first_a * count * 4 : (first_a + size_a) * count * 4].reshape(count, size_a, 4)
         for b in terms[position:]:
             first_b, size_b = tables.terms[b, FIRST_RUN], tables.terms[b, RUNS]
-            runs_b = runs[first_b * count * 4 : (first_b + size_b) * count * 4].reshape(count, size_b, 4)
             for row in range(count):
+                left, right = 4 * (first_a * count + row * size_a), 4 * (first_b * count + row * size_b)
                 total = 0.0
                 for i in range(size_a):
-                    top = places[a, row] + tables.shifts[first_a + i]
+                    at = (places[a, row] + shifts[np.uint64(first_a + i)]) * stride + places[b, row]
                     for j in range(size_b):
-                        left = places[b, row] + tables.shifts[first_b + j]
-                        for k in range(4):
-                            inner = 0.0
-                            for lane in range(4):
-                                inner += matrix[np.uint64(top + k), np.uint64(left + lane)] * runs_b[row, j, lane]
-                            total += inner * runs_a[row, i, k]
+                        total += bilinear(
+                            entries, at + shifts[np.uint64(first_b + j)], stride, values, left + 4 * i, right + 4 * j
+                        )
                 out[row] += total if a == b else 2 * total
     return out

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from ssanova.arrays import Floats
 from ssanova.bases.spline.compiled import margin_features
-from ssanova.bases.spline.knots import Distribution, spanning
+from ssanova.distribution import Distribution, spanning
 from ssanova.kernels import LINE, SMOOTH, Continuous, Factor, bsplines
+from ssanova.structure import Role
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,6 @@ class Margin:
 
     def features(self, points: Floats) -> Floats:
         return self.splines.at(points[self.variable], self.transform)
-
-
-# Where a margin stands: in a main effect, in an interaction, or in one that the model lacks without this variable.
-Role = Literal["alone", "joint", "orphan"]
 
 
 def _knots(kernel: Continuous, distribution: Distribution, count: int, role: Role) -> Floats:

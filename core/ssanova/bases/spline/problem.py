@@ -10,7 +10,7 @@ from ssanova.bases.spline.catalogue import Catalogue
 from ssanova.bases.spline.layout import Columns
 from ssanova.runtime import Threads
 from ssanova.solvers import newton, sweep
-from ssanova.solvers.criteria import Criterion
+from ssanova.solvers.criteria import Criterion, Reml
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import Ridge, Solution
@@ -50,7 +50,6 @@ class SplineProblem:
         log_traces: Callable[[], Floats],
         effort: Effort,
         threads: Threads,
-        tick: Callable[[], None],
         signals: Callable[[Columns, Floats, Columns], Floats] | None = None,
     ) -> None:
         self._catalogue = catalogue
@@ -59,7 +58,6 @@ class SplineProblem:
         self._log_traces = log_traces
         self._effort = effort
         self._threads = threads
-        self._tick = tick
         self._signals = signals
         self._last: tuple[Floats, Restriction, Solution] | None = None
 
@@ -116,11 +114,12 @@ class SplineProblem:
     def _descend(self, criterion: Criterion, point: Floats) -> Optimum:
         """Newton's method on a fixed set of features, and again on a new set if it ends where that one falls short."""
         catalogue, effort = self._catalogue, self._effort
+        # Without a subspace's rougher features GCV cannot tell how little smoothing is too little. REML still can.
+        reach = 4 if isinstance(criterion, Reml) else 1
         for _ in range(_ROUNDS):
-            chosen = catalogue.relevant(point, effort.least / 4, effort.most)
+            chosen = catalogue.relevant(point, effort.least / 2, effort.most)
             restriction, counts = self._restrict(chosen), catalogue.counts(chosen)
-            # Without its rougher features, a subspace cannot tell how much less smoothing would be too little.
-            lower = catalogue.level(counts - 1) - np.where(counts < catalogue.sizes, 1, 14)
+            lower = catalogue.level(counts - 1) - np.where(counts < catalogue.sizes, reach, 14)
             optimum = self._search(restriction, criterion, restriction.ridge.solve(np.maximum(point, lower)), lower)
             point = optimum.log_ratios
             edf, wanted = catalogue.edf(point), catalogue.relevant(point, effort.least, effort.most)
@@ -131,7 +130,9 @@ class SplineProblem:
     def _search(self, restriction: Restriction, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
         bounds = lower, np.maximum(self._catalogue.level(0) + 12, start.log_ratios)
         tolerance = self._effort.tolerance * self._catalogue.n_groups
-        optimum, solution = newton.minimise(newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._tick)
+        optimum, solution = newton.minimise(
+            newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._threads.tick
+        )
         self._last = optimum.log_ratios, restriction, solution
         return optimum
 
@@ -141,7 +142,6 @@ class SplineProblem:
         return self._catalogue.level(rank)
 
     def _restrict(self, chosen: Mask) -> Restriction:
-        self._tick()
         indices = np.flatnonzero(chosen)
         gram = self._gram_of(self._catalogue.columns.take(indices))
         return Restriction(chosen, gram, Ridge(gram, self._catalogue.groups[indices], self._threads))

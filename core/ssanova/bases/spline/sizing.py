@@ -3,21 +3,23 @@
 import math
 from collections.abc import Sequence
 
-from ssanova.errors import LimitError
 from ssanova.kernels import SMOOTH, Factor
-from ssanova.limits import Limits
 from ssanova.structure import Structure
 
 # By the number of smooth variables in a term: (knots at n = 10,000, the fewest, the most).
-_KNOTS = {1: (38, 8, 80), 2: (15, 5, 24), 3: (6, 3, 9), 4: (3, 2, 4)}
+_KNOTS = {1: (34, 8, 80), 2: (15, 5, 22), 3: (6, 3, 9), 4: (3, 2, 4)}
+# The main effects of a small model can afford more: so many, shared among its terms.
+_SHARED_KNOTS = 180
 # Default knots shrink until the raw Gram has about this many columns.
-_RAW_BUDGET = 5000
+_RAW_BUDGET = 6000
+# With the default knots, the solver keeps at most so many features beside those of the factors.
+FEATURES = 1300
 
 
 def knot_counts(
-    structure: Structure, n: int, distinct: Sequence[int], requested: Sequence[int] | None, limits: Limits
-) -> list[int]:
-    """The knots a margin for each term. `requested` goes by the term's order, and the default follows it."""
+    structure: Structure, n: int, distinct: Sequence[int], requested: Sequence[int] | None
+) -> tuple[list[int], list[int]]:
+    """Each term's knots a margin, and its raw columns. `requested` goes by order, and the default follows it."""
     kernels = [predictor.kernel for predictor in structure.predictors]
 
     def count(term: tuple[int, ...], shrink: float) -> int:
@@ -28,6 +30,8 @@ def knot_counts(
         # Each level of a factor has a curve of its own, and a share of the rows.
         curves = math.prod(kernel.size - 1 for variable in term if isinstance(kernel := kernels[variable], Factor))
         grown = usual * (max(n / curves, 1000) / 10_000) ** (1 / (4 + smooth))
+        if smooth == 1 and curves == 1:
+            grown = max(grown, _SHARED_KNOTS / len(structure.terms))
         return max(round(min(grown, most) * shrink ** (1 / smooth)), fewest)
 
     def size(term: tuple[int, ...], knots: int) -> int:
@@ -37,7 +41,9 @@ def knot_counts(
             if isinstance(kernel, Factor):
                 total *= kernel.size
             else:
-                total *= min(knots, distinct[variable]) + kernel.degree - 1 if SMOOTH in kernel.parts else 2
+                # The domain's ends may be knots too.
+                ends = 2 * (structure.role(variable, term) != "joint")
+                total *= min(knots, distinct[variable]) + ends + kernel.degree - 1 if SMOOTH in kernel.parts else 2
         return total
 
     for step in range(16):
@@ -45,11 +51,4 @@ def knot_counts(
         sizes = [size(term, knots) for term, knots in zip(structure.terms, counts, strict=True)]
         if sum(sizes) <= _RAW_BUDGET:
             break
-    if sum(sizes) > limits.coefficients:
-        largest = structure.term_labels[sizes.index(max(sizes))]
-        raise LimitError(
-            "too_many_coefficients",
-            f"The model needs {sum(sizes):,} coefficients, and the limit on coefficients is {limits.coefficients:,}. "
-            f"Its largest term is `{largest}`, with {max(sizes):,}. Use fewer terms, levels or `knots`.",
-        )
-    return counts
+    return counts, sizes

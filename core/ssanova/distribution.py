@@ -1,4 +1,4 @@
-"""Where a numeric variable's knots go."""
+"""How a numeric variable's values lie, and so where its knots go."""
 
 import heapq
 import itertools

@@ -1,0 +1,107 @@
+"""Operations on runs of 4 doubles, as vector instructions, which numba does not make of such short loops.
+
+They take addresses and not arrays, whose reference counts would cost more than the arithmetic. An address is
+`array.ctypes.data`, and a place after it counts doubles.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_RUN, _LANE = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+_ADDRESS, _PLACE = types.uintp, types.intp
+
+
+class _Runs:
+    def __init__(self, builder: Any) -> None:
+        self.builder = builder
+
+    def pointer(self, address: Any, place: Any, further: int = 0) -> Any:
+        start = self.builder.inttoptr(address, ir.DoubleType().as_pointer())
+        return self.builder.gep(start, [self.builder.add(place, place.type(further))])
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, _RUN.as_pointer()), align=8)
+
+    def store(self, run: Any, pointer: Any) -> None:
+        self.builder.store(run, self.builder.bitcast(pointer, _RUN.as_pointer()), align=8)
+
+    def spread(self, scalar: Any) -> Any:
+        first = self.builder.insert_element(_RUN(ir.Undefined), scalar, _LANE(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_LANE, 4)([0] * 4))
+
+    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+        kind = ir.FunctionType(_RUN, [_RUN] * 3)
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, kind, "llvm.fmuladd.v4f64"), [a, b, c]
+        )
+
+    def rows(self, matrix: Any, at: Any, stride: Any) -> list[Any]:
+        return [self.pointer(matrix, self.builder.add(at, self.builder.mul(stride, at.type(k)))) for k in range(4)]
+
+    def lanes(self, address: Any, place: Any) -> list[Any]:
+        return [self.spread(self.builder.load(self.pointer(address, place, lane))) for lane in range(4)]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_outer(typing: Any, matrix: Any, at: Any, stride: Any, values: Any, a: Any, b: Any) -> Any:
+    """matrix[at + i·stride + j] += values[a + i] · values[b + j], for i, j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (matrix, at, stride, values, a, b) = _Runs(builder), arguments
+        rows, right = runs.rows(matrix, at, stride), runs.load(runs.pointer(values, b))
+        sums = [
+            runs.multiply_add(left, right, runs.load(row))
+            for left, row in zip(runs.lanes(values, a), rows, strict=True)
+        ]
+        for total, row in zip(sums, rows, strict=True):
+            runs.store(total, row)
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _PLACE, _ADDRESS, _PLACE, _PLACE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def bilinear(typing: Any, matrix: Any, at: Any, stride: Any, values: Any, a: Any, b: Any) -> Any:
+    """Σ values[a + i] · matrix[at + i·stride + j] · values[b + j], over i, j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (matrix, at, stride, values, a, b) = _Runs(builder), arguments
+        total = _RUN([0.0] * 4)
+        for left, row in zip(runs.lanes(values, a), runs.rows(matrix, at, stride), strict=True):
+            total = runs.multiply_add(left, runs.load(row), total)
+        total = builder.fmul(total, runs.load(runs.pointer(values, b)))
+        w, x, y, z = (builder.extract_element(total, _LANE(lane)) for lane in range(4))
+        return builder.fadd(builder.fadd(w, y), builder.fadd(x, z))
+
+    return types.float64(_ADDRESS, _PLACE, _PLACE, _ADDRESS, _PLACE, _PLACE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def cubics(typing: Any, target: Any, to: Any, table: Any, at: Any, t: Any) -> Any:
+    """target[to + j] = Σ table[at + 4k + j] · tᵏ, over k < 4, for j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (target, to, table, at, t) = _Runs(builder), arguments
+        *lower, total = (runs.load(runs.pointer(table, at, 4 * power)) for power in range(4))
+        for coefficient in reversed(lower):
+            total = runs.multiply_add(total, runs.spread(t), coefficient)
+        runs.store(total, runs.pointer(target, to))
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def scaled(typing: Any, target: Any, to: Any, source: Any, at: Any, factor: Any) -> Any:
+    """target[to + j] = source[at + j] · factor, for j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (target, to, source, at, factor) = _Runs(builder), arguments
+        runs.store(builder.fmul(runs.load(runs.pointer(source, at)), runs.spread(factor)), runs.pointer(target, to))
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate

@@ -1,0 +1,72 @@
+"""How large a fit will be, so that one that is too large is refused before it starts.
+
+Memory does not grow with the rows. It grows with the square of the number of coefficients.
+"""
+
+from collections.abc import Sequence
+
+from ssanova.bases.kernel.basis import STACKED, basis_size
+from ssanova.bases.spline.sizing import FEATURES, knot_counts
+from ssanova.errors import LimitError
+from ssanova.kernels import SMOOTH
+from ssanova.options import KernelBasis
+from ssanova.planning import Plan
+from ssanova.scan import SAMPLE_SIZE
+from ssanova.structure import Predictor, Structure
+from ssanova.tables import ColumnSummary
+
+# The interpreter with its libraries, and the rows in flight.
+_BASE_BYTES = 450 * 2**20
+# How many matrices of its own size the solver holds at its peak.
+_SOLVER_COPIES = 9
+
+
+def require_room(structure: Structure, n: int, distinct: Sequence[int], plan: Plan) -> None:
+    """`distinct` holds how many values each variable takes."""
+    basis, limits = plan.options.basis, plan.limits
+    if isinstance(basis, KernelBasis):
+        q, count = basis_size(basis, n), len(structure.penalised)
+        coefficients = q + structure.null_size
+        stacked = (count * q if count * q <= STACKED else 0) + structure.null_size
+        values = (3 * count + 2 * _SOLVER_COPIES) * q**2 + _SOLVER_COPIES * (stacked**2 + coefficients**2)
+        values += sum(len(predictor.levels) * (q + len(predictor.levels)) for predictor in structure.predictors)
+        remedy = f"Lower the basis's `size` from {q:,}, or use fewer terms."
+    else:
+        sizes = knot_counts(structure, n, distinct, basis.knots)[1]
+        coefficients = 1 + sum(sizes)
+        smooth = {subspace.term for subspace in structure.penalised if SMOOTH in subspace.parts}
+        discrete = sum(size for term, size in enumerate(sizes) if term not in smooth)
+        kept = coefficients if basis.knots else min(coefficients, FEATURES + discrete)
+        values = coefficients * (coefficients + 2 * kept) + _SOLVER_COPIES * kept**2
+        largest, label = max(zip(sizes, structure.term_labels, strict=True), default=(1, "1"))
+        remedy = f"Its largest term is `{label}`, with {largest:,} coefficients. Use fewer terms, levels or `knots`."
+    if coefficients > limits.coefficients:
+        raise LimitError(
+            "too_many_coefficients",
+            f"The model needs {coefficients:,} coefficients, and the limit on coefficients is "
+            f"{limits.coefficients:,}. {remedy}",
+        )
+    needed = _BASE_BYTES + 8 * (values + 8 * len(structure.predictors) * min(n, SAMPLE_SIZE))
+    if needed > limits.memory_bytes:
+        raise LimitError(
+            "too_much_memory",
+            f"The fit would need about {needed / 2**20:,.0f} MiB, and the limit on a fit's memory is "
+            f"{limits.memory_bytes / 2**20:,.0f} MiB. {remedy}",
+        )
+
+
+def foresee(plan: Plan, summaries: Sequence[ColumnSummary], n_rows: int) -> None:
+    """The same checks from a table's summary alone, before any row is read."""
+    by_name = {summary.name: summary for summary in summaries}
+    predictors, distinct = [], []
+    for request in plan.requests:
+        summary = by_name[request.column.name]
+        counted = 2 if summary.type == "boolean" else summary.n_levels or summary.n_distinct
+        # A factor of numbers that were too many to count has over a thousand levels. The scan will know how many.
+        guess = 1000 if request.is_factor and summary.type == "number" else n_rows - summary.n_missing
+        distinct.append(max(len(request.levels or ()) or counted or guess, 2))
+        if request.is_factor:
+            plan.limits.require_levels(summary.name, distinct[-1])
+        kind = request.type or ("cubic" if distinct[-1] > 2 else "parametric")
+        predictors.append(Predictor(request.column, kind, levels=("",) * distinct[-1] if request.is_factor else ()))
+    require_room(Structure(tuple(predictors), plan.terms), n_rows, distinct, plan)

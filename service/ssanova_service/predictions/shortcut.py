@@ -1,0 +1,63 @@
+"""Answers a few JSON rows of a cached model ahead of the router, which would cost more than the prediction."""
+
+import re
+from contextlib import suppress
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ssanova import InputError
+from ssanova_service.models.cache import Loaded, ModelCache
+from ssanova_service.predictions.formats import to_json
+from ssanova_service.predictions.schemas import parse_request
+
+PREDICT_PATH = re.compile(r"/v1/models/([^/]+)/predict")
+
+# Up to here the work costs less than handing it to a thread.
+_BYTES = 16_384
+_ROWS = 64
+_JSON = b"application/json"
+
+
+class Shortcut:
+    """Whatever is not plainly such a request, or has any fault, goes on to the route as if this were not here."""
+
+    def __init__(self, app: ASGIApp, models: ModelCache) -> None:
+        self._app, self._models = app, models
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        loaded = self._model_for(scope)
+        if loaded is None:
+            return await self._app(scope, receive, send)
+        messages = [await receive()]
+        while messages[-1].get("more_body"):
+            messages.append(await receive())
+        if reply := _answer(loaded, b"".join([message.get("body", b"") for message in messages])):
+            headers = [(b"content-length", b"%d" % len(reply)), (b"content-type", _JSON)]
+            await send({"type": "http.response.start", "status": 200, "headers": headers})
+            return await send({"type": "http.response.body", "body": reply})
+
+        async def replay() -> Message:
+            return messages.pop(0) if messages else await receive()
+
+        await self._app(scope, replay, send)
+
+    def _model_for(self, scope: Scope) -> Loaded | None:
+        if (
+            scope.get("method") != "POST"
+            or scope["query_string"]
+            or not (path := PREDICT_PATH.fullmatch(scope["path"]))
+        ):
+            return None
+        headers = dict(scope["headers"])
+        length = headers.get(b"content-length", b"")
+        plain = headers.get(b"accept", _JSON) in (_JSON, b"*/*") and headers.get(b"content-type", b"").startswith(_JSON)
+        return self._models.peek(path[1]) if plain and length.isdigit() and int(length) <= _BYTES else None
+
+
+def _answer(loaded: Loaded, content: bytes) -> bytes | None:
+    with suppress(InputError):
+        request = parse_request(content)
+        rows = request.as_rows()
+        if 0 < len(rows) <= _ROWS and (request.interval is None or loaded.model.is_quick):
+            return to_json(loaded.id, loaded.model.predict_rows(rows, request))
+    return None
