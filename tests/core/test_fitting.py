@@ -14,7 +14,9 @@ FORMULA = "y ~ x * z + g * t + flag"
 
 @pytest.fixture(scope="module")
 def data():
-    return mixed_data(3000)
+    """`x` has few enough digits to lose none in a large shift."""
+    data = mixed_data(3000)
+    return {**data, "x": np.round(data["x"] * 2**20) / 2**20}
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +101,7 @@ def test_an_offset_is_added_as_it_is(data, fitted):
 def test_units_change_the_fit_by_no_more_than_that_change(data, fitted, name, factor, shift):
     changed = {**data, name: data[name] * factor + shift}
     values = ssanova.fit(changed, FORMULA).predict(changed)
-    assert_allclose((values - shift) / factor if name == "y" else values, fitted, atol=1e-4)
+    assert_allclose((values - shift) / factor if name == "y" else values, fitted, atol=1e-5)
 
 
 def test_a_constant_predictor_is_left_out_with_a_warning(data, fitted):

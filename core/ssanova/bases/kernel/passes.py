@@ -100,4 +100,5 @@ class Stacked:
     def contract(self, theta: Floats, whitening: Floats, by_x: Floats, by_y: Floats) -> Floats:
         (mixing, half), null = self._project(theta, whitening), self._null
         pulled = half[null:] @ by_x + np.outer(self._stack.xy[null:], by_y)
-        return np.bincount(self._groups, np.einsum("ij,ij->i", mixing[null:, null:], pulled), len(theta))
+        products = np.einsum("ij,ij->i", mixing[null:, null:], pulled)
+        return np.bincount(self._groups, products, len(theta)).astype(np.float64)

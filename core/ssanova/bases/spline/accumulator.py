@@ -21,8 +21,8 @@ _BLOCK_BYTES = 1 << 23
 class RawGram:
     """The Gram in raw B-spline coordinates: the blocks on and above the diagonal.
 
-    Threads share the rows and split the blocks. Each entry is summed by one thread in the order of the rows, so the
-    result is the same to the last bit for any number of threads or size of chunk.
+    Threads share the rows and split the blocks. Each entry is summed by one thread in a fixed order, so the result
+    is the same to the last bit for any number of threads.
     """
 
     def __init__(self, layout: Layout, threads: Threads) -> None:

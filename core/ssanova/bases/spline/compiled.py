@@ -122,9 +122,9 @@ def accumulate(tables: Tables, pairs: Ints, count: int, places: Ints, runs: Floa
         if by_cell and sorted_by != a:
             rows, sorted_by = np.argsort(places[a, :count], kind="mergesort"), a
         for position in range(count):
-            row = np.uint64(rows[position] if by_cell else position)
+            row = rows[position] if by_cell else position
             corner = places[a, row] * stride + places[b, row]
-            left, right = from_a + 4 * size_a * np.int64(row), from_b + 4 * size_b * np.int64(row)
+            left, right = from_a + 4 * size_a * row, from_b + 4 * size_b * row
             for i in range(size_a):
                 at = corner + shifts[np.uint64(first_a + i)] * stride
                 for j in range(size_b):
