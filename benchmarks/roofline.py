@@ -29,7 +29,7 @@ def measure() -> None:
         assert isinstance(surface, SplineSurface)
         runs, n = surface.layout.tables.terms[:, compiled.RUNS], len(case.train)
         # Each pair of runs is a 4 × 4 update: 32 operations, and 128 bytes of the Gram read and written in the cache.
-        updates = n * (runs.sum() ** 2 + (runs**2).sum()) / 2
+        updates = n * (runs.sum() ** 2 + runs.sum()) / 2
         rows.append(
             {
                 "case": case.name,

@@ -1,5 +1,6 @@
 """From upload to model through HTTP: memory and time as the rows grow, and what the service adds to a fit."""
 
+import os
 import statistics
 import tempfile
 import time
@@ -46,6 +47,8 @@ def growth(most: int) -> None:
     for n in (most // 10, most):
         with tempfile.TemporaryDirectory() as folder, running_service() as service:
             write_m2(Path(folder, "m2.parquet"), n)
+            # Or the disk would still be writing the input while the service writes its own files.
+            os.sync()
             start = time.perf_counter()
             dataset = service.upload(Path(folder, "m2.parquet"))
             uploaded = time.perf_counter()

@@ -27,7 +27,7 @@ class Distribution:
         With a heavy tail or a far outlier, one cubic piece would otherwise span both the gap and many rows.
         """
         places, values = self._places(count).tolist(), self.distinct
-        wide = 12 * float(np.median(np.diff(values[places])))
+        wide = 100 * float(np.median(np.diff(values[places])))
         gaps = [(values[a] - values[b], a, b) for a, b in itertools.pairwise(places) if b - a > 3]
         heapq.heapify(gaps)
         while gaps and -gaps[0][0] > wide and len(places) < count * 1.25:

@@ -50,8 +50,7 @@ class Predictor:
     def to_unit(self, values: Floats, out: Floats) -> None:
         """Map values in the data's units to u, which is in [0, 1] inside the domain. A periodic one wraps."""
         low, high = self.domain
-        out[:] = values
-        out -= low
+        np.subtract(values, low, out=out)
         out /= high - low
         if self.type == "periodic":
             with np.errstate(invalid="ignore"):

@@ -1,12 +1,13 @@
 """The pass over all rows."""
 
+import itertools
 from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
 
-from ssanova.arrays import Floats, Ints
+from ssanova.arrays import Floats
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.layout import RESPONSE, Columns, Layout
 from ssanova.rows import Rows
@@ -21,7 +22,7 @@ _BLOCK_BYTES = 1 << 23
 class RawGram:
     """The Gram in raw B-spline coordinates: the blocks on and above the diagonal.
 
-    Threads share the rows and split the blocks. Each entry is summed by one thread in a fixed order, so the result
+    Threads share the rows and split the terms. Each entry is summed by one thread in a fixed order, so the result
     is the same to the last bit for any number of threads.
     """
 
@@ -33,29 +34,28 @@ class RawGram:
         self._matrix = np.zeros(((layout.size + 15) // 16 * 16 + 8,) * 2)
 
     def add(self, chunks: Iterable[Rows]) -> None:
-        tables, threads = self.layout.tables, self._threads
-        runs_of = tables.terms[:, compiled.RUNS]
-        pairs = np.stack(np.triu_indices(len(runs_of)), axis=1)
-        pair_shares = _shares(pairs, runs_of[pairs].prod(axis=1), 4 * threads.count)
-        term_shares = _shares(np.arange(1, len(runs_of)), runs_of[1:] + 3, 2 * threads.count)
-        block = max(_BLOCK_BYTES // (40 * len(tables.shifts)), 256)
-        places, runs = self.layout.buffers(block)
+        tables = self.layout.tables
+        block = max(_BLOCK_BYTES // (36 * len(tables.shifts)), 256)
+        buffers = self.layout.buffers(block)
+        # An update of an interaction goes straight to the Gram, at about twice the cost.
+        sizes, firsts = tables.terms[:, compiled.RUNS], tables.terms[:, compiled.FIRST_RUN]
+        dearest_first = np.argsort(-sizes * (len(tables.shifts) - firsts) * (1 + (sizes > 1)), kind="stable").tolist()
         for rows in chunks:
-            roots = np.sqrt(rows.weights)
             for start in range(0, len(rows), block):
-                root = roots[start : start + block]
-                constant = runs[: 4 * len(root)].reshape(-1, 4)
-                constant[:, 0], constant[:, 2:] = root, 0.0
-                np.multiply(root, rows.response[start : start + block], out=constant[:, RESPONSE])
-                threads.map(partial(self._expand, rows.points, start, root, places, runs), term_shares)
-                threads.map(partial(self._accumulate, len(root), places, runs), pair_shares)
+                columns, runs = (buffer[: len(rows) - start] for buffer in buffers)
+                shares = np.linspace(0, len(runs), self._threads.count + 1).astype(np.int64).tolist()
+                self._threads.map(partial(self._expand, rows, start, columns, runs), itertools.pairwise(shares))
+                self._threads.map(partial(self._accumulate, columns, runs), dearest_first)
             self.n += len(rows)
 
-    def _expand(self, points: Floats, start: int, root: Floats, places: Ints, runs: Floats, terms: Ints) -> None:
-        compiled.expand(self.layout.tables, terms, points, start, root, places, runs)
+    def _expand(self, rows: Rows, start: int, columns: compiled.Places, runs: Floats, share: tuple[int, int]) -> None:
+        tables, own, given = self.layout.tables, slice(*share), slice(start + share[0], start + share[1])
+        root = np.sqrt(rows.weights[given])
+        np.multiply(root, rows.response[given], out=runs[own, 0, RESPONSE])
+        compiled.expand(tables, np.arange(len(tables.terms)), rows.points, given.start, root, columns[own], runs[own])
 
-    def _accumulate(self, count: int, places: Ints, runs: Floats, pairs: Ints) -> None:
-        compiled.accumulate(self.layout.tables, pairs, count, places, runs, self._matrix)
+    def _accumulate(self, columns: compiled.Places, runs: Floats, term: int) -> None:
+        compiled.accumulate(self.layout.tables, term, int(self.layout.starts[term + 1]), columns, runs, self._matrix)
 
     def gram(self, columns: Columns) -> Gram:
         """The Gram of the given features."""
@@ -96,14 +96,3 @@ class RawGram:
     def _spread(self, raw: slice, transform: Floats) -> Floats:
         """The features' sums of squares if nothing in them cancelled."""
         return self._matrix.diagonal()[raw] @ transform**2
-
-
-def _shares(items: Ints, costs: Ints, count: int) -> list[Ints]:
-    """Consecutive items in up to `count` shares of about equal cost, the dearest share first."""
-    if not len(items):
-        return []
-    share = (np.cumsum(costs) - costs / 2) * count // costs.sum()
-    cuts = np.flatnonzero(np.diff(share)) + 1
-    totals = np.add.reduceat(costs, np.concatenate([[0], cuts]))
-    parts = np.split(items, cuts)
-    return [np.ascontiguousarray(parts[index]) for index in np.argsort(-totals, kind="stable")]

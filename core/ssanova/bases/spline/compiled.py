@@ -8,10 +8,15 @@ Nothing here checks bounds: `Layout` builds tables for which every point, even N
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ssanova.arrays import Floats, Ints
-from ssanova.bases.spline.vectors import add_outer, bilinear, cubics, scaled
+from ssanova.bases.spline.vectors import add_outer, add_tile, bilinear, cubics, prefetch, scaled
 from ssanova.runtime import compiled
+
+Places = NDArray[np.int32]
+
+_ROWS = 128
 
 # Columns of `Tables.terms`, which its margins follow, and of `Tables.margins`.
 ORDER, FIRST_RUN, RUNS, FIRST_COLUMN, MARGINS = range(5)
@@ -62,8 +67,10 @@ def margin_features(points: Floats, origins: Floats, polynomials: Floats, transf
 
 
 @compiled
-def _expand(tables: Tables, term: int, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats) -> None:
-    """One term's runs, `runs[row, run, lane]`, times `scale`, and the column at which each row's first one lies."""
+def _expand(
+    tables: Tables, term: int, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats, first: int
+) -> None:
+    """One term's runs, times `scale`, from `runs[row, first]` on, and the column at which each row's first one lies."""
     count, order = len(places), tables.terms[term, ORDER]
     firsts, values = np.empty(count, np.int64), np.empty((count, 4))
     places[:] = tables.terms[term, FIRST_COLUMN]
@@ -78,57 +85,139 @@ def _expand(tables: Tables, term: int, points: Floats, start: int, scale: Floats
         stride *= size
         if position == order - 1:
             for row in range(count):
-                scaled(target, row * step, values.ctypes.data, 4 * row, scale[row])
+                scaled(target, row * step + 4 * first, values.ctypes.data, 4 * row, scale[row])
             continue
         # The first run is the source of the others, so it is overwritten last.
         for spline in range(width - 1, -1, -1):
             for run in range(filled):
                 for row in range(count):
-                    at = row * step + 4 * run
+                    at = row * step + 4 * (first + run)
                     scaled(target, at + 4 * spline * filled, target, at, values[row, spline])
         filled *= width
 
 
 @compiled
-def expand(tables: Tables, terms: Ints, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats) -> None:
-    """Fill `places[term, row]` and the flat `runs` for the given terms and `len(scale)` rows from `start`."""
-    count = len(scale)
-    for term in terms:
-        first, size = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS]
-        own = runs[first * count * 4 : (first + size) * count * 4].reshape(count, size, 4)
-        for top in range(0, count, 256):
-            end = min(top + 256, count)
-            _expand(tables, term, points, start + top, scale[top:end], places[term, top:end], own[top:end])
+def expand(
+    tables: Tables, terms: Ints, points: Floats, start: int, scale: Floats, columns: Places, runs: Floats
+) -> None:
+    """For `len(scale)` rows from `start`, fill the given terms' `runs[row, run]` and the `columns` where they lie."""
+    places = np.empty(_ROWS, np.int64)
+    for top in range(0, len(scale), _ROWS):
+        end = min(top + _ROWS, len(scale))
+        for term in terms:
+            first, size = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS]
+            if term == 0:
+                for row in range(top, end):
+                    columns[row, 0], runs[row, 0, 0] = 0, scale[row]
+                continue
+            _expand(tables, term, points, start + top, scale[top:end], places[: end - top], runs[top:end], first)
+            for run in range(first, first + size):
+                shift = tables.shifts[run]
+                for row in range(end - top):
+                    columns[np.uint64(top + row), np.uint64(run)] = places[row] + shift
 
 
 @compiled
-def accumulate(tables: Tables, pairs: Ints, count: int, places: Ints, runs: Floats, gram: Floats) -> None:
-    """Add `count` expanded rows to the Gram's blocks for the given pairs of terms."""
-    matrix, stride, values, shifts = gram.ctypes.data, gram.shape[1], runs.ctypes.data, tables.shifts
-    rows, sorted_by = np.arange(count), -1
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        first_a, size_a = tables.terms[a, FIRST_RUN], tables.terms[a, RUNS]
-        first_b, size_b = tables.terms[b, FIRST_RUN], tables.terms[b, RUNS]
-        from_a, from_b = first_a * count * 4, first_b * count * 4
-        if size_a == 1 and size_b == 1:
-            for row in range(count):
+def _by_cell(cells: Places, lowest: int, count: int) -> tuple[Ints, Ints]:
+    """A counting sort: the rows in the order of their cells, and where each cell's rows end."""
+    ends, rows = np.zeros(count + 1, np.int64), np.empty(len(cells), np.int64)
+    for row in range(len(cells)):
+        ends[np.uint64(cells[row] - lowest + 1)] += 1
+    ends = np.cumsum(ends)
+    for row in range(len(cells)):
+        cell = np.uint64(cells[row] - lowest)
+        rows[np.uint64(ends[cell])] = row
+        ends[cell] += 1
+    return rows, ends[:count]
+
+
+@compiled
+def accumulate(tables: Tables, term: int, stop: int, columns: Places, runs: Floats, gram: Floats) -> None:
+    """Add the expanded rows to one term's rows of the Gram, which end at `stop`, on and above the diagonal.
+
+    The rows are taken cell by cell of the term. Those of one cell all meet the same few rows of the Gram.
+    """
+    first, size, lowest = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS], tables.terms[term, FIRST_COLUMN]
+    rows, ends = _by_cell(columns[:, first], lowest, stop - lowest)
+    # The buffer's tiles are aligned to cache lines where they can be.
+    room = np.zeros(max(4 * (len(gram) - lowest), 16 * size * size) + 8)
+    buffer = room[(-room.ctypes.data % 64) // 8 :]
+    begin = 0
+    for cell, end in enumerate(ends):
+        if end > begin:
+            # Through the buffer an update is half the work, but all of the buffer must then be moved.
+            if size == 1 and (end - begin) * (runs.shape[1] - first) > len(gram) - lowest:
+                _add_strip(first, lowest, lowest + cell, rows[begin:end], columns, runs, buffer, gram)
+            else:
+                _add_own_block(first, size, rows[begin:end], columns, runs, buffer, gram)
+                _add_directly(first, size, rows[begin:end], columns, runs, gram)
+        begin = end
+
+
+@compiled
+def _add_strip(
+    first: int, lowest: int, top: int, rows: Ints, columns: Places, runs: Floats, buffer: Floats, gram: Floats
+) -> None:
+    """A term of one run with itself and all later terms, through its 4 rows of the Gram transposed."""
+    tiles, values, total = buffer.ctypes.data, runs.ctypes.data, runs.shape[1]
+    ahead = 1 + 48 // (total - first)
+    for position, row in enumerate(rows):
+        later = rows[min(position + ahead, len(rows) - 1)] * total
+        prefetch(columns.ctypes.data, (later + first) // 2)
+        for run in range(first, total):
+            prefetch(values, 4 * (later + run))
+            add_tile(
+                tiles,
+                4 * (columns[np.uint64(row), np.uint64(run)] - lowest),
+                values,
+                4 * (row * total + first),
+                4 * (row * total + run),
+            )
+    for lane in range(4):
+        target = gram[top + lane, lowest:]
+        for column in range(len(target)):
+            target[column] += buffer[4 * column + lane]
+    buffer[:] = 0.0
+
+
+@compiled
+def _add_own_block(
+    first: int, size: int, rows: Ints, columns: Places, runs: Floats, buffer: Floats, gram: Floats
+) -> None:
+    """A term with itself. In one cell that is one small symmetric matrix."""
+    tiles, values, total = buffer.ctypes.data, runs.ctypes.data, runs.shape[1]
+    for row in rows:
+        own = 4 * (row * total + first)
+        for i in range(size):
+            for j in range(i, size):
+                add_tile(tiles, 16 * (i * size + j), values, own + 4 * i, own + 4 * j)
+    for i in range(size):
+        for j in range(i, size):
+            top, left = columns[rows[0], first + i], columns[rows[0], first + j]
+            for k in range(16):
+                at, down, across = np.uint64(16 * (i * size + j) + k), np.uint64(top + k % 4), np.uint64(left + k // 4)
+                gram[down, across] += buffer[at]
+                if j > i:
+                    gram[across, down] += buffer[at]
+                buffer[at] = 0.0
+
+
+@compiled
+def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floats, gram: Floats) -> None:
+    """A term with all later terms, one of its runs at a time, so that only 4 rows of the Gram are in use."""
+    matrix, stride, values, total = gram.ctypes.data, gram.shape[1], runs.ctypes.data, runs.shape[1]
+    for own in range(first, first + size):
+        top = columns[rows[0], own] * stride
+        for row in rows:
+            for run in range(first + size, total):
                 add_outer(
-                    matrix, places[a, row] * stride + places[b, row], stride, values, from_a + 4 * row, from_b + 4 * row
+                    matrix,
+                    top + columns[np.uint64(row), np.uint64(run)],
+                    stride,
+                    values,
+                    4 * (row * total + own),
+                    4 * (row * total + run),
                 )
-            continue
-        # A large block does not fit the cache. Taken cell by cell of one term, the rows meet a part of it that does.
-        by_cell = size_a * size_b >= 64
-        if by_cell and sorted_by != a:
-            rows, sorted_by = np.argsort(places[a, :count], kind="mergesort"), a
-        for position in range(count):
-            row = rows[position] if by_cell else position
-            corner = places[a, row] * stride + places[b, row]
-            left, right = from_a + 4 * size_a * row, from_b + 4 * size_b * row
-            for i in range(size_a):
-                at = corner + shifts[np.uint64(first_a + i)] * stride
-                for j in range(size_b):
-                    add_outer(matrix, at + shifts[np.uint64(first_b + j)], stride, values, left + 4 * i, right + 4 * j)
 
 
 @compiled
@@ -143,7 +232,7 @@ def term_values(tables: Tables, points: Floats, coefficients: Floats) -> Floats:
         runs = np.empty((block, size, 4))
         for top in range(0, count, 256):
             rows = min(256, count - top)
-            _expand(tables, term, points, top, ones, places[:rows], runs)
+            _expand(tables, term, points, top, ones, places[:rows], runs, 0)
             for row in range(rows):
                 total = 0.0
                 for run in range(size):
@@ -155,22 +244,19 @@ def term_values(tables: Tables, points: Floats, coefficients: Floats) -> Floats:
 
 
 @compiled
-def quadratic_forms(tables: Tables, terms: Ints, count: int, places: Ints, runs: Floats, matrix: Floats) -> Floats:
+def quadratic_forms(tables: Tables, terms: Ints, columns: Places, runs: Floats, matrix: Floats) -> Floats:
     """xᵀMx for each expanded row, where x holds the given terms. It reads the blocks on and above the diagonal."""
-    out = np.zeros(count)
-    entries, stride, values, shifts = matrix.ctypes.data, matrix.shape[1], runs.ctypes.data, tables.shifts
+    out = np.zeros(len(runs))
+    entries, stride, values, total = matrix.ctypes.data, matrix.shape[1], runs.ctypes.data, runs.shape[1]
     for position, a in enumerate(terms):
         first_a, size_a = tables.terms[a, FIRST_RUN], tables.terms[a, RUNS]
         for b in terms[position:]:
             first_b, size_b = tables.terms[b, FIRST_RUN], tables.terms[b, RUNS]
-            for row in range(count):
-                left, right = 4 * (first_a * count + row * size_a), 4 * (first_b * count + row * size_b)
-                total = 0.0
-                for i in range(size_a):
-                    at = (places[a, row] + shifts[np.uint64(first_a + i)]) * stride + places[b, row]
-                    for j in range(size_b):
-                        total += bilinear(
-                            entries, at + shifts[np.uint64(first_b + j)], stride, values, left + 4 * i, right + 4 * j
-                        )
-                out[row] += total if a == b else 2 * total
+            for row in range(len(runs)):
+                form = 0.0
+                for i in range(first_a, first_a + size_a):
+                    for j in range(first_b, first_b + size_b):
+                        at = columns[row, np.uint64(i)] * stride + columns[row, np.uint64(j)]
+                        form += bilinear(entries, at, stride, values, 4 * (row * total + i), 4 * (row * total + j))
+                out[row] += form if a == b else 2 * form
     return out

@@ -116,6 +116,6 @@ class Layout:
             row[: len(term)] = firsts[list(term)]
         return table
 
-    def buffers(self, count: int) -> tuple[Ints, Floats]:
+    def buffers(self, count: int) -> tuple[compiled.Places, Floats]:
         """Room for `compiled.expand` to write `count` rows."""
-        return np.zeros((len(self.terms) + 1, count), np.int64), np.empty(len(self.tables.shifts) * count * 4)
+        return np.empty((count, len(self.tables.shifts)), np.int32), np.zeros((count, len(self.tables.shifts), 4))

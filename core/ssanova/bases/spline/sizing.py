@@ -1,15 +1,17 @@
 """How many knots each term's margins get."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 from ssanova.kernels import SMOOTH, Factor
 from ssanova.structure import Structure
 
 # By the number of smooth variables in a term: (knots at n = 10,000, the fewest, the most).
-_KNOTS = {1: (34, 8, 80), 2: (15, 5, 22), 3: (6, 3, 9), 4: (3, 2, 4)}
+_KNOTS = {1: (34, 8, 48), 2: (15, 5, 17), 3: (6, 3, 9), 4: (3, 2, 4)}
 # The main effects of a small model can afford more: so many, shared among its terms.
-_SHARED_KNOTS = 180
+_SHARED_KNOTS, _MOST_KNOTS = 150, 80
+_SHARED_COLUMNS = 700
 # Default knots shrink until the raw Gram has about this many columns.
 _RAW_BUDGET = 6000
 # With the default knots, the solver keeps at most so many features beside those of the factors.
@@ -22,17 +24,24 @@ def knot_counts(
     """Each term's knots a margin, and its raw columns. `requested` goes by order, and the default follows it."""
     kernels = [predictor.kernel for predictor in structure.predictors]
 
+    def smooth_variables(term: tuple[int, ...]) -> int:
+        return max(sum(SMOOTH in kernels[variable].parts for variable in term), 1)
+
+    kinds = Counter(map(smooth_variables, structure.terms))
+
     def count(term: tuple[int, ...], shrink: float) -> int:
         if requested and len(term) <= len(requested):
             return requested[len(term) - 1]
-        smooth = max(sum(SMOOTH in kernels[variable].parts for variable in term), 1)
+        smooth = smooth_variables(term)
         usual, fewest, most = _KNOTS[smooth]
         # Each level of a factor has a curve of its own, and a share of the rows.
         curves = math.prod(kernel.size - 1 for variable in term if isinstance(kernel := kernels[variable], Factor))
         grown = usual * (max(n / curves, 1000) / 10_000) ** (1 / (4 + smooth))
+        # The pass slows as the Gram outgrows the cache, so many terms of one kind share a budget.
+        grown = min(grown, most, max((_SHARED_COLUMNS / kinds[smooth]) ** (1 / smooth) - 2, 0.6 * usual))
         if smooth == 1 and curves == 1:
-            grown = max(grown, _SHARED_KNOTS / len(structure.terms))
-        return max(round(min(grown, most) * shrink ** (1 / smooth)), fewest)
+            grown = max(grown, min(_SHARED_KNOTS / len(structure.terms), _MOST_KNOTS))
+        return max(round(grown * shrink ** (1 / smooth)), fewest)
 
     def size(term: tuple[int, ...], knots: int) -> int:
         total = 1

@@ -32,13 +32,12 @@ class SplineSurface:
     def variances(self, points: Floats) -> Floats:
         tables, count = self.layout.tables, points.shape[1]
         terms = np.arange(len(tables.terms))
-        places, runs = self.layout.buffers(min(count, _BLOCK))
+        columns, runs = self.layout.buffers(min(count, _BLOCK))
         variances = np.empty(count)
         for start in range(0, count, _BLOCK):
             ones = np.ones(min(_BLOCK, count - start))
-            runs[: 4 * len(ones)].reshape(-1, 4)[:] = (1.0, 0.0, 0.0, 0.0)
-            compiled.expand(tables, terms[1:], points, start, ones, places, runs)
-            forms = compiled.quadratic_forms(tables, terms, len(ones), places, runs, self._covariance)
+            compiled.expand(tables, terms, points, start, ones, columns, runs)
+            forms = compiled.quadratic_forms(tables, terms, columns, runs[: len(ones)], self._covariance)
             variances[start : start + _BLOCK] = forms
         return np.maximum(variances, 0.0)
 

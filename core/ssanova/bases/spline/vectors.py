@@ -34,9 +34,9 @@ class _Runs:
         return self.builder.shuffle_vector(first, first, ir.VectorType(_LANE, 4)([0] * 4))
 
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
-        kind = ir.FunctionType(_RUN, [_RUN] * 3)
+        kind = ir.FunctionType(a.type, [a.type] * 3)
         return self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, kind, "llvm.fmuladd.v4f64"), [a, b, c]
+            cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.fmuladd.v{a.type.count}f64"), [a, b, c]
         )
 
     def rows(self, matrix: Any, at: Any, stride: Any) -> list[Any]:
@@ -62,6 +62,22 @@ def add_outer(typing: Any, matrix: Any, at: Any, stride: Any, values: Any, a: An
         return context.get_dummy_value()
 
     return types.none(_ADDRESS, _PLACE, _PLACE, _ADDRESS, _PLACE, _PLACE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_tile(typing: Any, tiles: Any, at: Any, values: Any, a: Any, b: Any) -> Any:
+    """tiles[at + 4j + i] += values[a + i] · values[b + j], for i, j < 4: the same product, in 16 adjacent places."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (tiles, at, values, a, b), tile = _Runs(builder), arguments, ir.VectorType(ir.DoubleType(), 16)
+        left, right = (runs.load(runs.pointer(values, place)) for place in (a, b))
+        left = builder.shuffle_vector(left, left, ir.VectorType(_LANE, 16)([k % 4 for k in range(16)]))
+        right = builder.shuffle_vector(right, right, ir.VectorType(_LANE, 16)([k // 4 for k in range(16)]))
+        pointer = builder.bitcast(runs.pointer(tiles, at), tile.as_pointer())
+        builder.store(runs.multiply_add(left, right, builder.load(pointer, align=8)), pointer, align=8)
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, _PLACE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -105,3 +121,17 @@ def scaled(typing: Any, target: Any, to: Any, source: Any, at: Any, factor: Any)
         return context.get_dummy_value()
 
     return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing: Any, values: Any, at: Any) -> Any:
+    """Start to bring values[at] into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _Runs(builder).pointer(*arguments)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _LANE(0), _LANE(3), _LANE(1)])
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE), generate
