@@ -35,10 +35,11 @@ def test_a_file_gives_the_same_fit(data, fitted, tmp_path):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_the_model_does_not_depend_on_threads_or_chunks(data, fitted, threads, monkeypatch):
+def test_the_model_does_not_depend_on_threads_and_on_chunks_only_by_rounding(data, fitted, threads, monkeypatch):
+    assert_array_equal(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted)
     monkeypatch.setattr(rows, "_CHUNK_ROWS", 1024)
     monkeypatch.setattr(rows, "_KEPT_BYTES", 0)
-    assert_array_equal(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted)
+    assert_allclose(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted, rtol=0, atol=1e-12)
 
 
 def test_the_seed_picks_the_subsamples(data):

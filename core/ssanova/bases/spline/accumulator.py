@@ -36,13 +36,13 @@ class RawGram:
     def add(self, chunks: Iterable[Rows]) -> None:
         tables = self.layout.tables
         block = max(_BLOCK_BYTES // (36 * len(tables.shifts)), 256)
-        buffers = self.layout.buffers(block)
+        all_columns, all_runs = self.layout.buffers(block)
         # An update of an interaction goes straight to the Gram, at about twice the cost.
         sizes, firsts = tables.terms[:, compiled.RUNS], tables.terms[:, compiled.FIRST_RUN]
         dearest_first = np.argsort(-sizes * (len(tables.shifts) - firsts) * (1 + (sizes > 1)), kind="stable").tolist()
         for rows in chunks:
             for start in range(0, len(rows), block):
-                columns, runs = (buffer[: len(rows) - start] for buffer in buffers)
+                columns, runs = all_columns[: len(rows) - start], all_runs[: len(rows) - start]
                 shares = np.linspace(0, len(runs), self._threads.count + 1).astype(np.int64).tolist()
                 self._threads.map(partial(self._expand, rows, start, columns, runs), itertools.pairwise(shares))
                 self._threads.map(partial(self._accumulate, columns, runs), dearest_first)
