@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install serve test lint check-wheel constraints
+.PHONY: install serve test lint check-wheel check-docker constraints
 
 install: $(INSTALLED)
 
@@ -18,7 +18,7 @@ serve: $(INSTALLED)
 	exec $(BIN)/ssanova serve $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -28,6 +28,11 @@ lint: $(INSTALLED)
 
 check-wheel: $(INSTALLED)
 	.ci/check-wheel $(BIN)/python
+
+# As root, with docker-compose and the system's Python.
+check-docker:
+	SSANOVA_API_KEY=a POSTGRES_PASSWORD=b STORAGE_SECRET=c docker-compose -f docker/compose.yaml config --quiet
+	/usr/bin/python3 docker/rehearse.py
 
 # Pins the newest versions that pyproject.toml allows. Run it on Python 3.11, the oldest that is supported.
 constraints:

@@ -3,7 +3,6 @@
 import io
 import math
 import zipfile
-import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -59,8 +58,11 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface]:
     """The file may come from anywhere, so every size and index is checked before it is used."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 20 * len(data) + 2**20:
-                raise ValueError("it expands to far more than its own size")
+            members = archive.infolist()
+            if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+                raise ValueError("its parts have been compressed, which ssanova never does")
+            if sum(max(member.file_size, member.compress_size) for member in members) > len(data):
+                raise ValueError("its parts claim more bytes than it has")
             description = _description(orjson.loads(archive.read(_MANIFEST)), limits)
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
@@ -74,7 +76,6 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface]:
         reason = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
     except (
         zipfile.BadZipFile,
-        zlib.error,
         ValueError,
         LookupError,
         TypeError,

@@ -41,7 +41,7 @@ class TermRecord(Record):
 
 
 class Diagnostics(Record):
-    n: int
+    n: int = Field(lt=2**63)
     n_dropped: int = Field(description="Rows left out for a missing value.")
     selector: str
     converged: bool

@@ -49,7 +49,7 @@ def fit(
         basis=basis or SplineBasis(),
         seed=seed,
     )
-    return fit_table(open_table(data), options, threads=threads, progress=progress, limits=limits)
+    return fit_table(open_table(data, limits=limits), options, threads=threads, progress=progress, limits=limits)
 
 
 def fit_table(

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 from ssanova.bases.kernel.basis import STACKED, basis_size
 from ssanova.bases.spline.sizing import FEATURES, knot_counts
-from ssanova.errors import LimitError
+from ssanova.errors import InputError, LimitError
 from ssanova.kernels import SMOOTH
 from ssanova.options import KernelBasis
 from ssanova.planning import Plan
+from ssanova.profiles import Range, require_listed
 from ssanova.scan import SAMPLE_SIZE
 from ssanova.structure import Predictor, Structure
 from ssanova.tables import ColumnSummary
@@ -55,9 +56,32 @@ def require_room(structure: Structure, n: int, distinct: Sequence[int], plan: Pl
         )
 
 
+def _require_usable(plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) -> None:
+    used = [by_name[column.name] for column in plan.columns]
+    for summary in used:
+        if summary.n_missing == n_rows:
+            raise InputError("no_rows", f"No row can be used: `{summary.name}` is missing in all.", summary.name)
+    if plan.weights is not None:
+        least = by_name[plan.weights.name]
+        if isinstance(least.min, float) and least.min < 0:
+            raise InputError(
+                "negative_weight", f"`{least.name}` goes down to {least.min:g}. Weights are 0 or more.", least.name
+            )
+    # Where rows may be left out, those that break a rule may be among them.
+    if plan.weights is not None or any(summary.n_missing for summary in used):
+        return
+    for request in plan.requests:
+        summary = by_name[request.column.name]
+        if request.levels is not None:
+            require_listed(summary.name, summary.levels, request.levels)
+        elif isinstance(summary.min, float) and isinstance(summary.max, float):
+            Range.between(summary.min, summary.max).predictor(request)
+
+
 def foresee(plan: Plan, summaries: Sequence[ColumnSummary], n_rows: int) -> None:
     """The same checks from a table's summary alone, before any row is read."""
     by_name = {summary.name: summary for summary in summaries}
+    _require_usable(plan, by_name, n_rows)
     predictors, distinct = [], []
     for request in plan.requests:
         summary = by_name[request.column.name]

@@ -12,7 +12,8 @@ from ssanova.arrays import Floats, Mask
 from ssanova.errors import InputError, Notice
 from ssanova.options import PredictOptions
 from ssanova.structure import Predictor
-from ssanova.tables import Column, find_column
+from ssanova.tables import Column
+from ssanova.tables.names import match_column
 from ssanova.tables.values import to_level, to_number, unreadable
 
 _MEAN_LEVEL = -1.0
@@ -51,7 +52,7 @@ class Inputs:
         """As `of_batch`, without Arrow, whose set-up would cost more than the prediction of a few rows."""
         table, ordinary = [], True
         for predictor in self._predictors:
-            values = _values(rows, predictor.name)
+            values = _values(rows, predictor.name, self._names)
             if predictor.is_factor:
                 codes = [self._code(predictor, value, row) for row, value in enumerate(values)]
                 ordinary = ordinary and not math.isnan(sum(codes))
@@ -64,7 +65,7 @@ class Inputs:
                 ordinary = ordinary and all(0 <= unit <= 1 for unit in units)
                 table.append(units)
         for column in self._extras:
-            table.append(_numbers(_values(rows, column.name), column))
+            table.append(_numbers(_values(rows, column.name, self._names), column))
             ordinary = ordinary and math.isfinite(sum(table[-1]))
         matrix = np.array(table, np.float64).reshape(len(table), len(rows))
         return matrix, None if ordinary else self._settle(matrix)
@@ -142,15 +143,15 @@ def absent(name: str) -> InputError:
     return InputError("missing_column", f"The model needs the column `{name}`, and the data have none.", name)
 
 
-def _values(rows: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
+def _values(rows: Sequence[Mapping[str, Any]], name: str, names: Sequence[str]) -> list[Any]:
+    """Each row is matched by itself, and never through a key that is another of the model's `names`."""
     try:
         return [row[name] for row in rows]
     except KeyError:
-        try:
-            key = find_column(name, list({key: None for row in rows for key in row}))
-        except InputError:
-            raise absent(name) from None
-        return [row.get(key) for row in rows]
+        keys = [name if name in row else match_column(name, [key for key in row if key not in names]) for row in rows]
+    if all(key is None for key in keys):
+        raise absent(name)
+    return [None if key is None else row[key] for row, key in zip(rows, keys, strict=True)]
 
 
 def _numbers(values: list[Any], column: Column) -> list[float]:

@@ -1,4 +1,4 @@
-"""Bounds on the size of a fit, so that an impossible one is refused quickly."""
+"""Bounds on the size of a file and a fit, so that an impossible one is refused quickly."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,35 @@ from ssanova.errors import LimitError
 
 @dataclass(frozen=True)
 class Limits:
+    decompressed_bytes: int = 200 * 2**30
+    batch_bytes: int = 2 * 2**30
+    columns: int = 10_000
     formula_length: int = 100_000
     terms: int = 2_000
     levels: int = 5_000
     coefficients: int = 20_000
     memory_bytes: int = 4 * 2**30
+
+    def require_columns(self, count: int) -> None:
+        if count > self.columns:
+            raise LimitError(
+                "too_many_columns",
+                f"The file has {count:,} columns, and the limit on columns is {self.columns:,}. Keep those you need.",
+            )
+
+    def require_size(self, whole: int, batch: int = 0) -> None:
+        """Of a file's values in memory: all of them, and the most that must be there at once."""
+        if whole > self.decompressed_bytes:
+            raise LimitError(
+                "too_large_decompressed",
+                f"Decompressed, the file is larger than the limit of {self.decompressed_bytes:,} decompressed bytes.",
+            )
+        if batch > self.batch_bytes:
+            raise LimitError(
+                "batch_too_large",
+                f"One batch of the file has {batch:,} bytes once decompressed, and the limit on a batch is "
+                f"{self.batch_bytes:,}. Write it in smaller batches or row groups.",
+            )
 
     def require_levels(self, name: str, count: int) -> None:
         if count > self.levels:

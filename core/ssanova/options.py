@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 CriterionName = Literal["both", "gcv", "reml"]
 VariableType = Literal["cubic", "linear", "periodic", "nominal", "ordinal", "parametric"]
@@ -30,6 +30,12 @@ class Variable(Options):
         default=None, description="By default, the range widened by 5% at each end. Dates are given as text."
     )
     levels: tuple[str | bool | int | float, ...] | None = Field(default=None, description="A factor's levels.")
+
+    @field_validator("levels")
+    @classmethod
+    def _long_codes_as_text(cls, levels: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        """JSON writers refuse integers beyond 64 bits, and a level is the same as text."""
+        return levels and tuple(str(one) if isinstance(one, int) and abs(one) >= 2**63 else one for one in levels)
 
 
 class Scored(Options):

@@ -1,6 +1,7 @@
 """What the scan learns of one column from all rows in use, and the predictor that follows from it."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,6 +21,12 @@ class Range:
         self.low, self.high = math.inf, -math.inf
         self._ends: set[float] = set()
         self.many = False
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Range":
+        found = cls()
+        found.add(np.array([low, high]))
+        return found
 
     def add(self, values: Floats) -> None:
         low, high = float(values.min()), float(values.max())
@@ -78,17 +85,17 @@ class Tally:
         if len(seen) < 2:
             return None
         levels = request.levels or _sorted(list(seen))
-        for level in sorted(seen.keys() - set(levels)):
-            raise InputError(
-                "unlisted_level",
-                f"`{self._name}` has the level {level!r}, which its `levels` lack. Add it.",
-                self._name,
-            )
+        require_listed(self._name, seen, levels)
         return Predictor(request.column, request.type or "nominal", levels=levels)
 
     def by_code(self, predictor: Predictor) -> Floats:
         counts = self.counts()
         return np.array([counts.get(level, 0) for level in predictor.levels], float)
+
+
+def require_listed(name: str, seen: Iterable[str], levels: Iterable[str]) -> None:
+    for level in sorted(set(seen) - set(levels)):
+        raise InputError("unlisted_level", f"`{name}` has the level {level!r}, which its `levels` lack. Add it.", name)
 
 
 def _sorted(levels: list[str]) -> tuple[str, ...]:

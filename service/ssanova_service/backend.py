@@ -17,13 +17,14 @@ _ABANDONED_SECONDS = 24 * 3600
 
 
 class Backend:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, worker: str = "") -> None:
+        """A worker has a scratch folder of its own, which its supervisor removes however it ends."""
         self.settings = settings
-        self.scratch_dir = settings.data_dir / "scratch"
+        self.scratch_dir = settings.data_dir / "scratch" / worker
         self.scratch_dir.mkdir(parents=True, exist_ok=True)
         sqlite = URL.create("sqlite", database=str(settings.data_dir / "ssanova.db"))
         self.database = Database(settings.database_url or sqlite)
-        self.store = open_store(settings)
+        self.store = open_store(settings, self.scratch_dir)
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:

@@ -1,6 +1,8 @@
 """What the service refuses, beside the library's `InputError`."""
 
+import errno
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 
@@ -8,6 +10,7 @@ class ServiceError(Exception):
     """The detail names the cause and the remedy."""
 
     status = 400
+    headers: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
@@ -15,11 +18,22 @@ class ServiceError(Exception):
         self.detail = detail
 
 
+class Unauthorized(ServiceError):
+    status = 401
+    # Basic makes a browser ask for the key.
+    headers = MappingProxyType({"WWW-Authenticate": 'Basic realm="ssanova", Bearer'})
+
+
+class Forbidden(ServiceError):
+    status = 403
+
+
 class NotFound(ServiceError):
     status = 404
 
     def __init__(self, kind: str, ref: str) -> None:
-        super().__init__(f"{kind}_not_found", f"There is no {kind} {ref[:80]!r}. GET /v1/{kind}s lists them.")
+        plural = "aliases" if kind == "alias" else f"{kind}s"
+        super().__init__(f"{kind}_not_found", f"There is no {kind} {ref[:80]!r}. GET /v1/{plural} lists them.")
 
 
 class NotAcceptable(ServiceError):
@@ -38,8 +52,23 @@ class TooLarge(ServiceError):
         super().__init__("too_large", detail)
 
 
+class Busy(ServiceError):
+    status = 429
+    headers = MappingProxyType({"Retry-After": "10"})
+
+
 class Unavailable(ServiceError):
     status = 503
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """Ours, or the database's: SQLite and PostgreSQL each have a code for it."""
+    cause = getattr(error, "orig", error)
+    return (
+        getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        or getattr(cause, "sqlite_errorname", None) == "SQLITE_FULL"
+        or getattr(cause, "sqlstate", None) == "53100"
+    )
 
 
 def explain(errors: Iterable[Mapping[str, Any]]) -> str:

@@ -1,7 +1,6 @@
 """Runs the application on uvicorn."""
 
 import gc
-import ipaddress
 import socket
 import sys
 
@@ -11,25 +10,25 @@ from threadpoolctl import threadpool_limits
 from ssanova_service.app import create_app
 from ssanova_service.backend import Backend
 from ssanova_service.errors import ServiceError
+from ssanova_service.keys import service as keys
 from ssanova_service.runtime import Runtime
+from ssanova_service.web.guard import is_loopback
 
+# For the requests in progress.
 _DRAIN_SECONDS = 20
 
 
-def require_loopback(host: str) -> None:
-    try:
-        allowed = host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        allowed = False
-    if not allowed:
+def prepare_access(backend: Backend, host: str, no_auth: bool) -> None:
+    keys.adopt_setting(backend)
+    if not (no_auth or is_loopback(host) or keys.list_keys(backend)):
         raise ServiceError(
             "not_loopback",
-            f"The service has no authentication, so anyone who can reach {host or 'this machine'} could read and "
-            "delete its data. Listen on 127.0.0.1, or add --no-auth to accept that.",
+            f"The service has no API key, so anyone who can reach {host or 'this machine'} could read and delete its "
+            "data. Make one with `ssanova keys create`, set SSANOVA_API_KEY, or add --no-auth to accept that.",
         )
 
 
-def serve(backend: Backend, host: str, port: int, workers: int, access_log: bool) -> None:
+def serve(backend: Backend, host: str, port: int, workers: int, any_host: bool, log_all: bool) -> None:
     runtime = Runtime(backend, workers)
     # A large batch's thread must hand the GIL back well within a single row's time, and leave the other cores alone.
     sys.setswitchinterval(0.0005)
@@ -40,6 +39,8 @@ def serve(backend: Backend, host: str, port: int, workers: int, access_log: bool
             runtime.waiters.close()
             await super().shutdown(sockets)
 
-    app = create_app(runtime)
+    app = create_app(runtime, any_host, log_all)
     gc.freeze()
-    Server(uvicorn.Config(app, host, port, access_log=access_log, timeout_graceful_shutdown=_DRAIN_SECONDS)).run()
+    Server(
+        uvicorn.Config(app, host, port, access_log=False, log_config=None, timeout_graceful_shutdown=_DRAIN_SECONDS)
+    ).run()

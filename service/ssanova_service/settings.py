@@ -1,10 +1,13 @@
 """Every setting. Each is also a variable: `data_dir` is `SSANOVA_DATA_DIR`."""
 
+from dataclasses import fields
 from pathlib import Path
+from typing import Annotated
 
+import orjson
 from platformdirs import user_data_path
-from pydantic import ByteSize, Field, PositiveFloat, PositiveInt, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import ByteSize, Field, NonNegativeFloat, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from ssanova import Limits
 
@@ -14,22 +17,49 @@ class Settings(BaseSettings):
 
     data_dir: Path = Field(default_factory=lambda: user_data_path("ssanova", appauthor=False))
     database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    storage_url: str | None = Field(default=None, repr=False)
+
+    api_key: SecretStr | None = Field(default=None, exclude=True)
+    allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
 
     fit_threads: PositiveInt | None = None
     lease_seconds: PositiveFloat = 20
-    max_attempts: PositiveInt = 3
-
-    max_upload_bytes: ByteSize = ByteSize(20 * 2**30)
-    max_json_bytes: ByteSize = ByteSize(256 * 2**20)
-    max_model_bytes: ByteSize = ByteSize(900 * 2**20)
+    drain_seconds: NonNegativeFloat = 5
     model_cache_bytes: ByteSize = ByteSize(512 * 2**20)
-    max_fit_memory_bytes: ByteSize = ByteSize(Limits.memory_bytes)
+
+    max_attempts: PositiveInt = 3
+    max_fit_seconds: PositiveFloat = 6 * 3600
+    max_queued_fits: PositiveInt = 1000
+    max_upload_bytes: ByteSize = ByteSize(20 * 2**30)
+    max_predict_bytes: ByteSize = ByteSize(20 * 2**30)
+    max_json_bytes: ByteSize = ByteSize(256 * 2**20)
+    max_request_bytes: ByteSize = ByteSize(4 * 2**20)
+    max_json_depth: PositiveInt = 32
+    max_model_bytes: ByteSize = ByteSize(900 * 2**20)
+
+    # The library's limits.
+    max_decompressed_bytes: ByteSize = ByteSize(Limits.decompressed_bytes)
+    max_batch_bytes: ByteSize = ByteSize(Limits.batch_bytes)
+    max_columns: PositiveInt = Limits.columns
+    max_formula_length: PositiveInt = Limits.formula_length
+    max_terms: PositiveInt = Limits.terms
+    max_levels: PositiveInt = Limits.levels
+    max_coefficients: PositiveInt = Limits.coefficients
+    max_memory_bytes: ByteSize = ByteSize(Limits.memory_bytes)
 
     @property
     def limits(self) -> Limits:
-        return Limits(memory_bytes=self.max_fit_memory_bytes)
+        return Limits(**{field.name: int(getattr(self, f"max_{field.name}")) for field in fields(Limits)})
 
     @field_validator("data_dir")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
         return path.expanduser().resolve()
+
+    @field_validator("allowed_origins", mode="before")
+    @classmethod
+    def _origins(cls, origins: str | list[str]) -> list[str]:
+        if isinstance(origins, str):
+            origins = orjson.loads(origins) if origins.startswith("[") else origins.split(",")
+        return [origin.strip().rstrip("/").lower() for origin in origins]

@@ -86,6 +86,14 @@ def test_a_missing_column_is_named(ask):
         ask([{name: value for name, value in ROW.items() if name != "z"}])
 
 
+def test_each_row_finds_its_own_names_and_one_key_never_serves_two_variables(model, data):
+    options = PredictOptions()
+    loud = {name.upper(): value for name, value in ROW.items()}
+    assert len(set(model.predict_rows([ROW, loud], options).values)) == 1
+    with pytest.raises(InputError, match="needs the column `X`"):
+        ssanova.fit({**data, "X": data["z"]}, "y ~ x + X").predict_rows([{"x": 0.5}], options)
+
+
 def test_an_empty_batch_gets_an_empty_answer(ask):
     prediction = ask([], interval="confidence")
     assert prediction.values.shape == prediction.upper.shape == (0,)

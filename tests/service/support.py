@@ -8,7 +8,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -78,17 +77,49 @@ def outcome(client: httpx.Client, fit_id: str) -> dict[str, Any]:
     return ok(client.get(f"/v1/fits/{fit_id}", params={"wait": PATIENCE}))
 
 
-@dataclass
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 class Server:
-    process: subprocess.Popen
-    client: httpx.Client
-    url: str
-    log: Path
+    """An API process and, with a broker, an `ssanova worker` that has a folder of its own. They share one log."""
+
+    def __init__(self, folder: Path, program: Sequence[str], workers: int, settings: dict[str, Any]) -> None:
+        self._folder, self._program, self._port = folder, program, free_port()
+        self._environment = os.environ | {f"SSANOVA_{name.upper()}": str(value) for name, value in settings.items()}
+        self.url, self.log = f"http://127.0.0.1:{self._port}", folder / "server.log"
+        self.client = httpx.Client(base_url=self.url, timeout=PATIENCE + 10, trust_env=False)
+        self.started: list[subprocess.Popen] = []
+        remote = "broker_url" in settings and workers > 0
+        self._own_workers = 0 if remote else workers
+        self._machine = self._start("worker", "--workers", workers, "--data-dir", folder / "worker") if remote else None
+
+    def start_api(self) -> None:
+        arguments = "--port", self._port, "--workers", self._own_workers, "--data-dir", self._folder / "data"
+        self.process = self._start("serve", *arguments)
+        until(self._answers)
+
+    @property
+    def supervisor(self) -> subprocess.Popen:
+        return self._machine or self.process
 
     def workers(self) -> list[psutil.Process]:
-        return psutil.Process(self.process.pid).children()
+        return psutil.Process(self.supervisor.pid).children()
 
-    def answers(self) -> bool:
+    def command(self, *arguments: str) -> str:
+        command = [*self._program, *arguments, "--data-dir", str(self._folder / "data")]
+        return subprocess.run(command, env=self._environment, check=True, capture_output=True, text=True).stdout
+
+    def _start(self, *arguments: object) -> subprocess.Popen:
+        with self.log.open("ab") as log:
+            command = [*self._program, *map(str, arguments)]
+            self.started.append(
+                subprocess.Popen(command, cwd=self._folder, env=self._environment, stdout=log, stderr=log)
+            )
+        return self.started[-1]
+
+    def _answers(self) -> bool:
         assert self.process.poll() is None, self.log.read_text()
         try:
             return self.client.get("/healthz").is_success
@@ -97,19 +128,14 @@ class Server:
 
 
 @contextmanager
-def serving(folder: Path, *options: str, command: Sequence[str] = COMMAND, **settings: str) -> Iterator[Server]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    url, log = f"http://127.0.0.1:{port}", folder / "server.log"
-    arguments = [*command, "serve", "--port", str(port), "--data-dir", str(folder / "data"), *options]
-    with (
-        log.open("ab") as output,
-        subprocess.Popen(arguments, cwd=folder, env=os.environ | settings, stdout=output, stderr=output) as process,
-        httpx.Client(base_url=url, timeout=PATIENCE + 10, trust_env=False) as client,
-    ):
-        try:
-            server = Server(process, client, url, log)
-            until(server.answers)
-            yield server
-        finally:
+def serving(folder: Path, workers: int = 1, command: Sequence[str] = COMMAND, **settings: Any) -> Iterator[Server]:
+    server = Server(folder, command, workers, settings)
+    try:
+        server.start_api()
+        yield server
+    finally:
+        server.client.close()
+        for process in server.started:
             process.terminate()
+        for process in server.started:
+            process.wait()

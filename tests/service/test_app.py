@@ -1,6 +1,8 @@
 import re
 import shutil
 
+import pytest
+
 from ssanova import Diagnostics
 from ssanova_service.fits.schemas import FitRequest
 from ssanova_service.models.schemas import DIAGNOSTICS_EXAMPLE
@@ -13,6 +15,7 @@ def test_readyz_counts_warm_workers(api, idle):
     assert ok(idle.get("/readyz")) == {"status": "ok", "workers": 0}
 
 
+@pytest.mark.parametrize("new_place", ["local"], indirect=True)
 def test_a_service_without_its_files_is_alive_but_not_ready(idle, backend):
     shutil.rmtree(backend.settings.data_dir / "files")
     assert ok(idle.get("/healthz")) == {"status": "ok"}

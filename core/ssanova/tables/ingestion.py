@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
+from ssanova.limits import Limits
 from ssanova.tables.convert import as_text, convert
 from ssanova.tables.options import DETECT, ParseOptions
 from ssanova.tables.plan import Field, Planner, stored_fields
@@ -20,13 +21,15 @@ from ssanova.tables.writer import CanonicalWriter
 _CELLS_A_BATCH = 1 << 21
 
 
-def ingest(source: Path, destination: Path, options: ParseOptions = DETECT) -> TableReport:
+def ingest(
+    source: Path, destination: Path, options: ParseOptions = DETECT, limits: Limits | None = None
+) -> TableReport:
     """Read a file of any supported format, and write it as Parquet that holds its columns' types and warnings.
 
     Memory does not grow with the file. If this raises, there is no file at `destination`.
     """
     try:
-        report, unread = write_canonical(open_file(Path(source), options), Path(destination), options)
+        report, unread = write_canonical(open_file(Path(source), options, limits=limits), Path(destination), options)
         for field in unread:
             if field.problem is not None and field.problem.code != "unusable_column":
                 raise field.problem

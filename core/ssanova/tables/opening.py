@@ -11,6 +11,7 @@ from typing import TypeGuard
 
 import pyarrow as pa
 
+from ssanova.limits import Limits
 from ssanova.tables.base import Column, Table
 from ssanova.tables.convert import convert
 from ssanova.tables.ingestion import write_canonical
@@ -23,7 +24,9 @@ from ssanova.tables.sources.memory import open_memory
 from ssanova.tables.sources.parquet import ParquetSource
 
 
-def open_table(data: object, options: ParseOptions = DETECT, expect: Sequence[Column] | None = None) -> Table:
+def open_table(
+    data: object, options: ParseOptions = DETECT, expect: Sequence[Column] | None = None, limits: Limits | None = None
+) -> Table:
     """Open a file's path, a pandas, polars or Arrow table, a dict of columns, a list of rows, or a `Table`.
 
     A column that cannot be read is an error only when it is asked for. With `expect`, the table holds those of the
@@ -32,7 +35,7 @@ def open_table(data: object, options: ParseOptions = DETECT, expect: Sequence[Co
     """
     source: Source
     if isinstance(data, str | os.PathLike):
-        source = open_file(Path(data).expanduser(), options, keep_rows=expect is not None)
+        source = open_file(Path(data).expanduser(), options, keep_rows=expect is not None, limits=limits)
     elif _is_table(data):
         if expect is None and not options.types and not options.na_values:
             return data

@@ -6,7 +6,7 @@ import typer
 from pydantic import ValidationError
 
 from ssanova import InputError
-from ssanova_service.cli import modelling, serving
+from ssanova_service.cli import keys, modelling, serving
 from ssanova_service.errors import ServiceError, explain
 
 app = typer.Typer(
@@ -16,8 +16,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (serving.serve, serving.migrate, modelling.fit, modelling.predict):
+for command in (serving.serve, serving.worker, serving.migrate, modelling.fit, modelling.predict):
     app.command()(command)
+app.add_typer(keys.app, name="keys")
 
 
 def main() -> None:

@@ -34,13 +34,14 @@ def fit(
 ) -> None:
     """Fit a model to a file, and print its diagnostics as JSON."""
     _require_folder(out)
+    limits = Settings().limits
     with _progress() as bar:
         task = bar.add_task("read", total=1.0)
         model = fit_table(
-            open_table(file, parse.options()),
+            open_table(file, parse.options(), limits=limits),
             options,
             threads=threads,
-            limits=Settings().limits,
+            limits=limits,
             progress=lambda phase, fraction: bar.update(task, description=phase, completed=fraction),
         )
     if out is not None:
@@ -59,12 +60,13 @@ def predict(
 ) -> None:
     """Predict each row of a file, as CSV."""
     _require_folder(out)
-    loaded = ssanova.load(model)
+    limits = Settings().limits
+    loaded = ssanova.Model.from_bytes(model.read_bytes(), limits)
     # Nothing is written until every row is answered, so that a refusal leaves no half of a result.
     with tempfile.TemporaryFile(dir=out.parent if out else None) as draft:
         with _progress() as bar:
             task = bar.add_task("predict", total=None)
-            table = open_table(file, parse.options(), loaded.inputs or None)
+            table = open_table(file, parse.options(), loaded.inputs or None, limits)
             bar.update(task, total=table.n_rows)
 
             def batches() -> Iterator[ssanova.Prediction]:

@@ -1,64 +1,48 @@
-"""The commands that use the service's database. They import the server late, so that the others start sooner."""
+"""The commands that run the service."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+import logging
+from contextlib import suppress
+from typing import Annotated
 
 import typer
 
-from ssanova_service.errors import Unavailable
-from ssanova_service.logs import configure_logs
-from ssanova_service.settings import Settings
+from ssanova_service.cli.backends import DataDir, migrated, tell
 
-if TYPE_CHECKING:
-    from ssanova_service.backend import Backend
-
-DataDir = Annotated[
-    Path | None,
-    typer.Option(file_okay=False, help="Holds the database and the files. By default, your data folder for ssanova."),
-]
+logger = logging.getLogger(__name__)
 
 
 def serve(
-    host: Annotated[str, typer.Option(help="Any address but loopback needs `--no-auth`.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="Any address but loopback needs a key or `--no-auth`.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
-    workers: Annotated[int, typer.Option(min=0, help="How many fits run at once. 0 runs none.")] = 1,
-    no_auth: Annotated[bool, typer.Option("--no-auth", help="Let in anyone who can reach the address.")] = False,
-    access_log: Annotated[bool, typer.Option(help="Log every request.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(min=0, help="How many fits run here at once. By default 1, or 0 with a broker.")
+    ] = None,
+    no_auth: Annotated[
+        bool, typer.Option("--no-auth", help="Until a key is made, let in anyone who can reach the address.")
+    ] = False,
+    access_log: Annotated[bool, typer.Option(help="Log every prediction and health check too.")] = False,
     data_dir: DataDir = None,
 ) -> None:
     """Migrate the database, then run the API and its fit workers."""
     from ssanova_service import server
 
-    if not no_auth:
-        server.require_loopback(host)
-    with _migrated(data_dir) as backend, suppress(KeyboardInterrupt):
-        server.serve(backend, host, port, workers, access_log)
+    with migrated(data_dir, logger.info) as backend, suppress(KeyboardInterrupt):
+        server.prepare_access(backend, host, no_auth)
+        count = int(backend.settings.broker_url is None) if workers is None else workers
+        server.serve(backend, host, port, count, no_auth, access_log)
+
+
+def worker(
+    workers: Annotated[int, typer.Option(min=1, help="How many fits run at once.")] = 1, data_dir: DataDir = None
+) -> None:
+    """Run a Celery worker, for the API processes that share its database, broker and file store."""
+    from ssanova_service.workers.consumer import run_worker
+
+    with migrated(data_dir, logger.info) as backend:
+        run_worker(backend, workers)
 
 
 def migrate(data_dir: DataDir = None) -> None:
     """Bring the database to the newest schema."""
-    with _migrated(data_dir):
-        typer.echo("The schema is up to date.", err=True)
-
-
-@contextmanager
-def _migrated(data_dir: Path | None) -> Iterator["Backend"]:
-    from sqlalchemy.exc import ArgumentError, DatabaseError
-
-    from ssanova_service.backend import Backend
-    from ssanova_service.db.migrate import migrate
-
-    configure_logs()
-    try:
-        backend = Backend(Settings() if data_dir is None else Settings(data_dir=data_dir))
-    except (ArgumentError, ImportError) as error:
-        raise Unavailable("invalid_database_url", f"SSANOVA_DATABASE_URL cannot be used: {error}.") from error
-    with closing(backend):
-        typer.echo(f"Database: {backend.database.name}", err=True)
-        try:
-            migrate(backend.database)
-        except DatabaseError as error:
-            raise Unavailable("database_unavailable", f"The database cannot be used: {error.orig}") from error
-        yield backend
+    with migrated(data_dir):
+        tell("The schema is up to date.")

@@ -7,14 +7,18 @@ from ssanova_service.datasets import service
 from ssanova_service.datasets.schemas import Dataset, UploadQuery
 from ssanova_service.schemas import Page
 from ssanova_service.web.bodies import FILE_CONTENT, Body
-from ssanova_service.web.dependencies import PagingQuery, Running
+from ssanova_service.web.dependencies import IdempotencyKey, PagingQuery, Running
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 
 @router.post("", status_code=201, openapi_extra={"requestBody": {"required": True, "content": FILE_CONTENT}})
 async def upload_dataset(
-    request: Request, response: Response, query: Annotated[UploadQuery, Query()], runtime: Running
+    request: Request,
+    response: Response,
+    query: Annotated[UploadQuery, Query()],
+    runtime: Running,
+    key: IdempotencyKey = None,
 ) -> Dataset:
     """The body is the file itself, or a multipart field `file`. Its format is told from its bytes."""
     backend, options = runtime.backend, query.options()
@@ -22,7 +26,7 @@ async def upload_dataset(
     with backend.scratch() as folder:
         await body.save(folder / "upload", "max_upload_bytes")
         name = query.name or body.filename
-        dataset = await run_in_threadpool(service.create_dataset, backend, folder / "upload", name, options)
+        dataset = await run_in_threadpool(service.create_dataset, backend, folder / "upload", name, options, key)
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
     return dataset
 

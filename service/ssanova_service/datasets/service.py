@@ -1,5 +1,7 @@
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Connection, delete, insert, select
@@ -8,19 +10,31 @@ from ssanova.tables import Column, ParseOptions, Table, ingest, open_table
 from ssanova_service.backend import Backend
 from ssanova_service.datasets.schemas import Dataset
 from ssanova_service.db.clock import now
+from ssanova_service.db.database import is_outage
+from ssanova_service.db.idempotency import create_once
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import datasets, fits
 from ssanova_service.errors import Conflict, NotFound
 from ssanova_service.fits.schemas import ACTIVE
-from ssanova_service.ids import is_id, new_id
+from ssanova_service.ids import new_id
 from ssanova_service.schemas import Page, Paging
 
 
-def create_dataset(backend: Backend, source: Path, name: str | None, options: ParseOptions) -> Dataset:
+def create_dataset(
+    backend: Backend, source: Path, name: str | None, options: ParseOptions, key: str | None = None
+) -> Dataset:
+    create = partial(_create, backend, source, name, options)
+    request = json.dumps([name, options.model_dump()], sort_keys=True)
+    return get_dataset(backend, create_once(backend.database, datasets, key, request, create, source))
+
+
+def _create(
+    backend: Backend, source: Path, name: str | None, options: ParseOptions, idempotency: dict[str, str]
+) -> str:
     """The file is stored before its row, so that no row ever lacks its file."""
     with backend.scratch() as folder:
         parquet = folder / "dataset.parquet"
-        report = ingest(source, parquet, options)
+        report = ingest(source, parquet, options, backend.settings.limits)
         dataset = Dataset(
             id=new_id("ds"),
             name="".join(filter(str.isprintable, name))[:255] if name else None,
@@ -31,13 +45,17 @@ def create_dataset(backend: Backend, source: Path, name: str | None, options: Pa
             created_at=now(),
         )
         backend.store.put(_key(dataset.id), parquet)
+    row, inserted = {**dataset.model_dump(mode="json"), "created_at": dataset.created_at, **idempotency}, False
     try:
         with backend.database.write() as connection:
-            connection.execute(insert(datasets), {**dataset.model_dump(mode="json"), "created_at": dataset.created_at})
-    except Exception:
-        backend.store.delete(_key(dataset.id))
+            connection.execute(insert(datasets), row)
+            inserted = True
+    except Exception as error:
+        # A commit whose answer was lost may still have happened, and its row must keep its file.
+        if not (inserted and is_outage(error)):
+            backend.store.delete(_key(dataset.id))
         raise
-    return dataset
+    return dataset.id
 
 
 def get_dataset(backend: Backend, dataset_id: str) -> Dataset:
@@ -52,6 +70,8 @@ def list_datasets(backend: Backend, paging: Paging) -> Page[Dataset]:
 
 
 def delete_dataset(backend: Backend, dataset_id: str) -> None:
+    """The store is asked first, so that an outage leaves no file without its row."""
+    backend.store.check()
     with backend.database.write() as connection:
         lock_dataset(connection, dataset_id)
         user = connection.scalar(select(fits.c.id).where(fits.c.dataset_id == dataset_id, fits.c.status.in_(ACTIVE)))
@@ -68,14 +88,14 @@ def lock_dataset(connection: Connection, dataset_id: str) -> None:
 
 @contextmanager
 def open_dataset(backend: Backend, dataset_id: str, expect: Sequence[Column] | None = None) -> Iterator[Table]:
-    if not is_id(dataset_id):
-        raise NotFound("dataset", dataset_id)
+    with backend.database.read() as connection:
+        find(connection, datasets, select(datasets.c.id), dataset_id)
     with ExitStack() as stack:
         try:
             path = stack.enter_context(backend.store.local(_key(dataset_id)))
         except FileNotFoundError:
             raise NotFound("dataset", dataset_id) from None
-        yield open_table(path, expect=expect)
+        yield open_table(path, expect=expect, limits=backend.settings.limits)
 
 
 def _key(dataset_id: str) -> str:

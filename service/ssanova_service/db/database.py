@@ -7,8 +7,14 @@ from typing import Any
 
 import orjson
 from sqlalchemy import URL, Connection, create_engine, event, make_url
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+from ssanova_service.errors import is_disk_full
 
 _BUSY_SECONDS = 30
+# A server that has gone without a word must not hold a thread for long.
+_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 20_000}
 
 
 class Database:
@@ -22,6 +28,8 @@ class Database:
             url,
             pool_pre_ping=not sqlite,
             hide_parameters=True,
+            connect_args={} if sqlite else {name: value for name, value in _PATIENCE.items() if name not in url.query},
+            max_overflow=20,
             # orjson writes NaN as null, which both databases accept.
             json_serializer=lambda value: orjson.dumps(value).decode(),
             json_deserializer=orjson.loads,
@@ -29,6 +37,9 @@ class Database:
         if sqlite:
             event.listen(self._engine, "connect", _prepare_sqlite)
             event.listen(self._engine, "begin", _begin_sqlite)
+        else:
+            event.listen(self._engine, "connect", _prepare_postgresql)
+        self._single = self._engine.execution_options(isolation_level="AUTOCOMMIT")
         self._writer = self._engine.execution_options(writes=True)
 
     def read(self) -> AbstractContextManager[Connection]:
@@ -38,8 +49,24 @@ class Database:
         """One transaction, committed if the context ends without an exception."""
         return self._writer.begin()
 
+    def write_one(self) -> AbstractContextManager[Connection]:
+        """For one statement. On PostgreSQL it holds no lock between round trips, where its process might be paused."""
+        return self.write() if self._engine.dialect.name == "sqlite" else self._single.connect()
+
     def close(self) -> None:
         self._engine.dispose()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is away or overloaded, so that the same call may work later."""
+    lost = isinstance(error, OperationalError | PoolTimeout) or getattr(error, "connection_invalidated", False)
+    return lost and not is_disk_full(error)
+
+
+def _prepare_postgresql(connection: Any, _: Any) -> None:
+    # Frees the locks of a process that was paused in a transaction.
+    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+    connection.commit()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:

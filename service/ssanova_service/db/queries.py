@@ -19,8 +19,9 @@ def find(connection: Connection, table: Table, query: Select[Any], row_id: str) 
 def page(
     connection: Connection, table: Table, query: Select[Any], paging: Paging
 ) -> tuple[list[RowMapping], str | None]:
-    """The rows, newest first, and the cursor of the next page."""
+    """The rows by falling primary key, which for an id is newest first, and the cursor of the next page."""
+    (key,) = table.primary_key
     if paging.cursor is not None:
-        query = query.where(table.c.id < paging.cursor)
-    rows = list(connection.execute(query.order_by(table.c.id.desc()).limit(paging.limit + 1)).mappings())
-    return rows[: paging.limit], rows[paging.limit - 1]["id"] if len(rows) > paging.limit else None
+        query = query.where(key < paging.cursor)
+    rows = list(connection.execute(query.order_by(key.desc()).limit(paging.limit + 1)).mappings())
+    return rows[: paging.limit], rows[paging.limit - 1][key.name] if len(rows) > paging.limit else None

@@ -4,6 +4,7 @@ from sqlalchemy import (
     JSON,
     BigInteger,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -13,6 +14,7 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    TypeDecorator,
 )
 
 from ssanova_service.db.clock import Timestamp, now
@@ -25,6 +27,17 @@ metadata = MetaData(
         "ix": "ix_%(table_name)s_%(column_0_name)s",
     }
 )
+
+
+class UserText(TypeDecorator[str]):
+    """Text that a user had a hand in. PostgreSQL cannot hold NUL."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", "\\0")
+
 
 Id = String(32)
 Digest = String(64)
@@ -61,7 +74,7 @@ fits = Table(
     Column("heartbeat", Double, nullable=False),
     Column("model_id", Id),
     Column("error_code", Text),
-    Column("error_detail", Text),
+    Column("error_detail", UserText),
     Column("idempotency_key", String(255), unique=True),
     Column("request_digest", Digest),
     Column("created_at", Timestamp, nullable=False, default=now),
@@ -76,10 +89,10 @@ models = Table(
     Column("id", Id, primary_key=True),
     Column("fit_id", ForeignKey("fits.id"), unique=True),
     Column("dataset_id", Id),
-    Column("formula", Text, nullable=False),
+    Column("formula", UserText, nullable=False),
     Column("variables", JSON, nullable=False),
     Column("n", BigInteger, nullable=False),
-    Column("selector", Text, nullable=False),
+    Column("selector", UserText, nullable=False),
     Column("lambda", Double),
     Column("edf", Double),
     Column("sigma", Double),
@@ -102,8 +115,8 @@ subspaces = Table(
     metadata,
     Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
     Column("position", Integer, primary_key=True),
-    Column("label", Text, nullable=False),
-    Column("term", Text, nullable=False),
+    Column("label", UserText, nullable=False),
+    Column("term", UserText, nullable=False),
     Column("theta", Double),
     Column("lambda_over_theta", Double),
     Column("edf", Double),
@@ -126,4 +139,21 @@ api_keys = Table(
     Column("scope", String(16), nullable=False),
     Column("created_at", Timestamp, nullable=False, default=now),
     Column("revoked_at", Timestamp),
+)
+
+# Each `ssanova worker` that has warm workers.
+machines = Table(
+    "machines",
+    metadata,
+    Column("name", String(255), primary_key=True),
+    Column("warm", Integer, nullable=False),
+    Column("heartbeat", Double, nullable=False),
+)
+
+# Running totals over all succeeded fits, for the metrics.
+phase_times = Table(
+    "phase_times",
+    metadata,
+    Column("phase", String(16), primary_key=True),
+    Column("seconds", Double, nullable=False),
 )

@@ -6,9 +6,10 @@ from starlette.concurrency import run_in_threadpool
 from ssanova_service.fits import service
 from ssanova_service.fits.schemas import ACTIVE, Fit, FitRequest
 from ssanova_service.schemas import Page
-from ssanova_service.web.dependencies import PagingQuery, Running
+from ssanova_service.web.dependencies import IdempotencyKey, PagingQuery, Running
+from ssanova_service.web.json_bodies import JsonRoute
 
-router = APIRouter(prefix="/v1/fits", tags=["fits"])
+router = APIRouter(prefix="/v1/fits", tags=["fits"], route_class=JsonRoute)
 
 Wait = Annotated[
     float, Query(ge=0, allow_inf_nan=False, description="Hold the reply until the fit ends, up to so many seconds.")
@@ -16,9 +17,11 @@ Wait = Annotated[
 
 
 @router.post("", status_code=202, responses={200: {"model": Fit, "description": "The fit ended within `wait`."}})
-async def create_fit(request: FitRequest, response: Response, runtime: Running, wait: Wait = 0) -> Fit:
+async def create_fit(
+    request: FitRequest, response: Response, runtime: Running, wait: Wait = 0, key: IdempotencyKey = None
+) -> Fit:
     """Queue a fit. What the dataset's columns show to be wrong is a 422 at once."""
-    fit_id = await run_in_threadpool(service.create_fit, runtime.backend, runtime.queue, request)
+    fit_id = await run_in_threadpool(service.create_fit, runtime.backend, runtime.queue, request, key)
     fit = await runtime.waiters.wait(fit_id, wait)
     response.status_code = 200 if wait and fit.status not in ACTIVE else 202
     response.headers["Location"] = f"{router.prefix}/{fit.id}"

@@ -1,31 +1,51 @@
-from sqlalchemy import RowMapping, insert, select, update
+import json
+import logging
+
+from sqlalchemy import Connection, RowMapping, func, insert, select, update
 
 from ssanova.footprint import foresee
 from ssanova.planning import make_plan
 from ssanova_service.backend import Backend
 from ssanova_service.datasets.service import get_dataset, lock_dataset
 from ssanova_service.db.clock import DatabaseSeconds, now
+from ssanova_service.db.idempotency import create_once
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import fits
-from ssanova_service.errors import Conflict
+from ssanova_service.errors import Busy, Conflict
 from ssanova_service.fits.schemas import ACTIVE, Failure, Fit, FitRequest, Progress
 from ssanova_service.ids import new_id
 from ssanova_service.schemas import Page, Paging
 from ssanova_service.workers.queue import Queue
 
+logger = logging.getLogger(__name__)
 
-def create_fit(backend: Backend, queue: Queue, request: FitRequest) -> str:
+
+def create_fit(backend: Backend, queue: Queue, request: FitRequest, key: str | None = None) -> str:
     """Refuses at once whatever the dataset's columns show to be wrong."""
-    dataset = get_dataset(backend, request.dataset_id)
-    plan = make_plan(request, [summary.column for summary in dataset.columns], backend.settings.limits, dataset.n_rows)
-    foresee(plan, dataset.columns, dataset.n_rows)
-    fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
-    row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
-    with backend.database.write() as connection:
-        lock_dataset(connection, dataset.id)
-        connection.execute(insert(fits).values(**row, heartbeat=DatabaseSeconds()))
-    queue.submit(fit_id)
-    return fit_id
+
+    def create(idempotency: dict[str, str]) -> str:
+        dataset = get_dataset(backend, request.dataset_id)
+        columns = [summary.column for summary in dataset.columns]
+        foresee(make_plan(request, columns, backend.settings.limits, dataset.n_rows), dataset.columns, dataset.n_rows)
+        fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
+        row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
+        with backend.database.write() as connection:
+            lock_dataset(connection, dataset.id)
+            _require_place(connection, backend.settings.max_queued_fits)
+            connection.execute(insert(fits).values(**row, **idempotency, heartbeat=DatabaseSeconds()))
+        logger.info("The fit is queued.", extra={"fields": {"fit_id": fit_id}})
+        queue.submit(fit_id)
+        return fit_id
+
+    return create_once(backend.database, fits, key, json.dumps(request.model_dump(mode="json"), sort_keys=True), create)
+
+
+def _require_place(connection: Connection, most: int) -> None:
+    if (connection.scalar(select(func.count()).where(fits.c.status == "queued")) or 0) >= most:
+        raise Busy(
+            "queue_full",
+            f"The queue is at its limit of {most:,} fits. Try again later. SSANOVA_MAX_QUEUED_FITS sets the limit.",
+        )
 
 
 def get_fit(backend: Backend, fit_id: str) -> Fit:

@@ -2,7 +2,6 @@ from fastapi import APIRouter
 from sqlalchemy import select
 
 from ssanova_service.db.tables import fits
-from ssanova_service.errors import Unavailable
 from ssanova_service.health.schemas import Health, Readiness
 from ssanova_service.web.dependencies import Running
 
@@ -20,8 +19,5 @@ def readyz(runtime: Running) -> Readiness:
     """The database and the file store answer. Otherwise the reply is 503."""
     with runtime.backend.database.read() as connection:
         connection.execute(select(fits.c.id).limit(1)).all()
-    try:
-        runtime.backend.store.check()
-    except OSError as error:
-        raise Unavailable("storage_unavailable", f"The file store does not answer: {error.strerror}.") from error
+    runtime.backend.store.check()
     return Readiness(workers=runtime.queue.warm_workers())

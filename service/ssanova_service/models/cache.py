@@ -1,13 +1,17 @@
 """Models in memory, so that a prediction needs no query."""
 
 import itertools
+import sys
 import threading
 from dataclasses import dataclass
 
-from ssanova import Model
+from ssanova import Limits, Model
 from ssanova.fitting import warm_up
 from ssanova_service.backend import Backend
 from ssanova_service.models import service
+
+# A stored model was checked when it came, and must open even if a limit has been lowered since.
+_STORED = Limits(terms=sys.maxsize, levels=sys.maxsize, coefficients=sys.maxsize)
 
 
 @dataclass(slots=True)
@@ -42,7 +46,7 @@ class ModelCache:
                 return entry
             model_id, content = service.get_file(self._backend, ref)
             self.warm_up()
-            entry = Loaded(model_id, Model.from_bytes(content), len(content), next(self._uses))
+            entry = Loaded(model_id, Model.from_bytes(content, _STORED), len(content), next(self._uses))
             self._make_room(entry.size)
             self._entries[ref] = entry
             return entry
@@ -55,7 +59,7 @@ class ModelCache:
                 self._warm = True
 
     def refresh(self) -> None:
-        """Forget what has been deleted, by this process or another."""
+        """Forget what has been deleted or moved, by this process or another."""
         if entries := self._entries.copy():
             current = service.resolve(self._backend, entries.keys())
             for ref, entry in entries.items():

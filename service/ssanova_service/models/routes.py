@@ -37,6 +37,7 @@ def get_model(ref: str, runtime: Running) -> StoredModel:
 
 @router.delete("/{ref}", status_code=204)
 def delete_model(ref: str, runtime: Running) -> None:
+    """By id only. While an alias points to it, the reply is 409."""
     service.delete_model(runtime.backend, ref)
     runtime.models.refresh()
 

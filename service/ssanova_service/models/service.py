@@ -2,13 +2,14 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, delete, insert, select
+from sqlalchemy import Connection, RowMapping, Select, delete, insert, select
 
 from ssanova import Model
 from ssanova_service.backend import Backend
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import aliases, model_files, models, subspaces
-from ssanova_service.ids import new_id
+from ssanova_service.errors import Conflict
+from ssanova_service.ids import is_alias, new_id
 from ssanova_service.models.schemas import StoredModel
 from ssanova_service.schemas import Page, Paging
 
@@ -49,7 +50,7 @@ def insert_model(
 
 def import_model(backend: Backend, source: Path) -> StoredModel:
     """What is stored is written afresh, so that it holds nothing but what was checked."""
-    model, model_id = Model.from_bytes(source.read_bytes()), new_id("mdl")
+    model, model_id = Model.from_bytes(source.read_bytes(), backend.settings.limits), new_id("mdl")
     content = model.to_bytes()
     with backend.database.write() as connection:
         insert_model(connection, model_id, model, content)
@@ -58,7 +59,7 @@ def import_model(backend: Backend, source: Path) -> StoredModel:
 
 def get_model(backend: Backend, ref: str) -> StoredModel:
     with backend.database.read() as connection:
-        return _described(connection, [find(connection, models, _SUMMARY, ref)])[0]
+        return _described(connection, [_find(connection, _SUMMARY, ref)])[0]
 
 
 def list_models(backend: Backend, paging: Paging) -> Page[StoredModel]:
@@ -69,26 +70,39 @@ def list_models(backend: Backend, paging: Paging) -> Page[StoredModel]:
 
 def get_diagnostics(backend: Backend, ref: str) -> Any:
     with backend.database.read() as connection:
-        return find(connection, models, select(models.c.diagnostics), ref)["diagnostics"]
+        return _find(connection, select(models.c.diagnostics), ref)["diagnostics"]
 
 
 def get_file(backend: Backend, ref: str) -> tuple[str, bytes]:
     """The model's id and its file."""
     with backend.database.read() as connection:
-        row = find(connection, models, select(models.c.id, model_files.c.content).join(model_files), ref)
+        row = _find(connection, select(models.c.id, model_files.c.content).join(model_files), ref)
     return row["id"], row["content"]
 
 
 def resolve(backend: Backend, refs: Collection[str]) -> dict[str, str]:
     """The id that each reference stands for now. One that stands for nothing is left out."""
     with backend.database.read() as connection:
-        return {found: found for found in connection.scalars(select(models.c.id).where(models.c.id.in_(refs)))}
+        by_id = select(models.c.id.label("ref"), models.c.id).where(models.c.id.in_(refs))
+        by_alias = select(aliases.c.name, aliases.c.model_id).where(aliases.c.name.in_(refs))
+        return {row[0]: row[1] for row in connection.execute(by_id.union_all(by_alias))}
 
 
 def delete_model(backend: Backend, model_id: str) -> None:
     with backend.database.write() as connection:
         find(connection, models, select(models.c.id).with_for_update(), model_id)
+        if name := connection.scalar(select(aliases.c.name).where(aliases.c.model_id == model_id)):
+            raise Conflict("model_in_use", f"The alias {name!r} points to this model. Move or delete the alias first.")
         connection.execute(delete(models).where(models.c.id == model_id))
+
+
+def _find(connection: Connection, query: Select[Any], ref: str) -> RowMapping:
+    """By id or by alias. One statement reads both, so an alias that moves meanwhile cannot leave a gap."""
+    if is_alias(ref):
+        target = select(aliases.c.model_id).where(aliases.c.name == ref).scalar_subquery()
+        if row := connection.execute(query.where(models.c.id == target)).mappings().first():
+            return row
+    return find(connection, models, query, ref)
 
 
 def _described(connection: Connection, rows: Sequence[RowMapping]) -> list[StoredModel]:

@@ -10,13 +10,17 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
+from ssanova import InputError
 from ssanova.options import PredictOptions
 from ssanova_service.datasets.schemas import ParseQuery
+from ssanova_service.errors import Forbidden
+from ssanova_service.keys.service import Scope
 from ssanova_service.predictions.formats import JSON, WRITERS, negotiate
 from ssanova_service.predictions.schemas import Predictions, PredictRequest, parse_request
 from ssanova_service.predictions.service import Predictor, TableReply
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import runtime_of
+from ssanova_service.web.json_bodies import require_shallow
 from ssanova_service.web.queries import query_parameters, read_query
 
 router = APIRouter(tags=["predictions"])
@@ -55,7 +59,7 @@ async def predict(ref: str, request: Request) -> Response:
     else:
         options, parse = read_query(request, PredictOptions, ParseQuery)
         with runtime.backend.scratch() as folder:
-            await body.save(folder / "rows", "max_upload_bytes")
+            await body.save(folder / "rows", "max_predict_bytes")
             result = await run_in_threadpool(predictor.of_file, folder / "rows", parse.options(), options)
     if isinstance(result, bytes):
         return Response(result, media_type=JSON)
@@ -75,8 +79,19 @@ def _is_json_request(content_type: str, head: bytes) -> bool:
 
 async def _of_json(predictor: Predictor, content: bytes, request: Request) -> bytes | TableReply:
     def answer() -> bytes | TableReply:
+        require_shallow(content, predictor.backend.settings.max_json_depth)
         parsed = parse_request(content)
-        options, _ = read_query(request, PredictOptions, ParseQuery)
+        if parsed.dataset_id is not None and request.scope["key_scope"] == Scope.PREDICT:
+            raise Forbidden(
+                "insufficient_scope", "A key with the scope `predict` cannot read a dataset. Send the rows."
+            )
+        options, parse = read_query(request, PredictOptions, ParseQuery)
+        for name in sorted(parse.model_fields_set):
+            raise InputError(
+                "invalid_request",
+                f"`{name}` applies only to a file. Send the rows as one, or write numbers plainly, dates as "
+                "YYYY-MM-DD and missing values as null.",
+            )
         from_query = options.model_dump(include=options.model_fields_set - parsed.model_fields_set)
         return predictor.of_request(parsed.model_copy(update=from_query))
 

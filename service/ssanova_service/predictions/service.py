@@ -43,7 +43,9 @@ class Predictor:
         return self._to_file([prediction])
 
     def of_file(self, path: Path, parse: ParseOptions, options: PredictOptions) -> bytes | TableReply:
-        return self._of_table(open_table(path, parse, self.loaded.model.inputs or None), options)
+        return self._of_table(
+            open_table(path, parse, self.loaded.model.inputs or None, self.backend.settings.limits), options
+        )
 
     def _of_table(self, table: Table, options: PredictOptions) -> bytes | TableReply:
         return self._to_file(self.loaded.model.predict_batches(table, options))

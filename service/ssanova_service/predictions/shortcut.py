@@ -1,6 +1,5 @@
 """Answers a few JSON rows of a cached model ahead of the router, which would cost more than the prediction."""
 
-import re
 from contextlib import suppress
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -9,8 +8,9 @@ from ssanova import InputError
 from ssanova_service.models.cache import Loaded, ModelCache
 from ssanova_service.predictions.formats import to_json
 from ssanova_service.predictions.schemas import parse_request
-
-PREDICT_PATH = re.compile(r"/v1/models/([^/]+)/predict")
+from ssanova_service.settings import Settings
+from ssanova_service.web.guard import PREDICT_PATH
+from ssanova_service.web.json_bodies import require_shallow
 
 # Up to here the work costs less than handing it to a thread.
 _BYTES = 16_384
@@ -21,8 +21,9 @@ _JSON = b"application/json"
 class Shortcut:
     """Whatever is not plainly such a request, or has any fault, goes on to the route as if this were not here."""
 
-    def __init__(self, app: ASGIApp, models: ModelCache) -> None:
-        self._app, self._models = app, models
+    def __init__(self, app: ASGIApp, models: ModelCache, settings: Settings) -> None:
+        self._app, self._models, self._depth = app, models, settings.max_json_depth
+        self._bytes = min(_BYTES, settings.max_json_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         loaded = self._model_for(scope)
@@ -31,7 +32,7 @@ class Shortcut:
         messages = [await receive()]
         while messages[-1].get("more_body"):
             messages.append(await receive())
-        if reply := _answer(loaded, b"".join([message.get("body", b"") for message in messages])):
+        if reply := _answer(loaded, b"".join([message.get("body", b"") for message in messages]), self._depth):
             headers = [(b"content-length", b"%d" % len(reply)), (b"content-type", _JSON)]
             await send({"type": "http.response.start", "status": 200, "headers": headers})
             return await send({"type": "http.response.body", "body": reply})
@@ -51,11 +52,12 @@ class Shortcut:
         headers = dict(scope["headers"])
         length = headers.get(b"content-length", b"")
         plain = headers.get(b"accept", _JSON) in (_JSON, b"*/*") and headers.get(b"content-type", b"").startswith(_JSON)
-        return self._models.peek(path[1]) if plain and length.isdigit() and int(length) <= _BYTES else None
+        return self._models.peek(path[1]) if plain and length.isdigit() and int(length) <= self._bytes else None
 
 
-def _answer(loaded: Loaded, content: bytes) -> bytes | None:
+def _answer(loaded: Loaded, content: bytes, depth: int) -> bytes | None:
     with suppress(InputError):
+        require_shallow(content, depth)
         request = parse_request(content)
         rows = request.as_rows()
         if 0 < len(rows) <= _ROWS and (request.interval is None or loaded.model.is_quick):

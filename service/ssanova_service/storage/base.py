@@ -6,7 +6,10 @@ from typing import Protocol
 
 
 class Store(Protocol):
-    """Files are written once and never change. The service makes the keys, never a user."""
+    """Files are written once and never change. The service makes the keys, never a user.
+
+    Any method raises `Unavailable` if the store does not answer.
+    """
 
     def put(self, key: str, source: Path) -> None:
         """Keep `source`, which may be moved away. The key appears whole or not at all."""
@@ -21,5 +24,5 @@ class Store(Protocol):
         ...
 
     def check(self) -> None:
-        """Raise `OSError` unless files can be kept."""
+        """Raise unless files can be kept."""
         ...

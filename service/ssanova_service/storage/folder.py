@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ssanova_service.errors import Unavailable
+
 
 class FolderStore:
     def __init__(self, root: Path) -> None:
@@ -26,4 +28,7 @@ class FolderStore:
         (self._root / key).unlink(missing_ok=True)
 
     def check(self) -> None:
-        tempfile.TemporaryFile(dir=self._root).close()
+        try:
+            tempfile.TemporaryFile(dir=self._root).close()
+        except OSError as error:
+            raise Unavailable("storage_unavailable", f"The file store does not answer: {error.strerror}.") from error

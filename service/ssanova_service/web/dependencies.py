@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Header, Query, Request
 
 from ssanova_service.runtime import Runtime
 from ssanova_service.schemas import Paging
@@ -14,4 +14,8 @@ async def runtime_of(request: Request) -> Runtime:
 
 
 Running = Annotated[Runtime, Depends(runtime_of)]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(alias="Idempotency-Key", min_length=1, max_length=255, description="A repeat gives the same resource."),
+]
 PagingQuery = Annotated[Paging, Query()]

@@ -1,7 +1,5 @@
 """Every error as RFC 9457 `application/problem+json`."""
 
-import errno
-import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -9,17 +7,15 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field
-from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from ssanova import InputError
-from ssanova_service.errors import ServiceError, explain
+from ssanova_service.db.database import is_outage
+from ssanova_service.errors import ServiceError, explain, is_disk_full
 from ssanova_service.schemas import Reply
 
 MEDIA_TYPE = "application/problem+json"
-
-logger = logging.getLogger(__name__)
 
 
 class Problem(Reply):
@@ -39,15 +35,19 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
-    expected = (ServiceError, InputError, RequestValidationError, HTTPException, ClientDisconnect, OperationalError)
-    for kind in (*expected, Exception):
+    """Whatever else is raised reaches the `Observer`, which logs it."""
+    for kind in (ServiceError, InputError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
 async def _answer(request: Request, error: Exception) -> Response:
+    return problem_of(error)
+
+
+def problem_of(error: Exception) -> Response:
     match error:
         case ServiceError():
-            return _problem(error.status, error.code, error.detail)
+            return _problem(error.status, error.code, error.detail, headers=error.headers)
         case InputError():
             return _problem(422, error.code, error.message, error.column)
         case RequestValidationError():
@@ -56,15 +56,13 @@ async def _answer(request: Request, error: Exception) -> Response:
             return _problem(422, "invalid_request", "The body is not JSON in UTF-8, or is nested too deeply.")
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
-            detail = f"{request.method} {request.url.path}: {error.detail}. /docs lists the routes."
-            return _problem(error.status_code, code, detail, headers=error.headers)
+            return _problem(error.status_code, code, f"{error.detail}. /docs lists the routes.", headers=error.headers)
         case ClientDisconnect():
             return _problem(400, "incomplete_body", "The connection closed before the body ended. Send it again.")
-        case OperationalError():
-            logger.error("The database failed: %s", error.orig)
-            return _problem(503, "database_unavailable", "The database does not answer. Try again shortly.")
-        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
-            return _problem(507, "disk_full", "The service's disk is full. Delete datasets or add space.")
+    if is_disk_full(error):
+        return _problem(507, "disk_full", "The service's disk is full. Delete datasets or add space.")
+    if is_outage(error):
+        return _problem(503, "database_unavailable", "The database does not answer. Try again shortly.")
     return _problem(500, "internal_error", "The service met a fault of its own. Its log has the details.")
 
 

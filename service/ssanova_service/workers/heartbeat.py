@@ -1,7 +1,10 @@
-"""Keeps a running fit's lease, and carries its progress to the database."""
+"""Keeps a running fit's lease, carries its progress to the database, and stops it when it must stop."""
 
+import contextvars
 import logging
 import threading
+import time
+from collections.abc import Callable
 from typing import Self
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -10,23 +13,28 @@ from ssanova_service.workers.leases import Lease
 
 logger = logging.getLogger(__name__)
 
-# This also bounds how long a cancelled fit goes unnoticed.
+# Together these bound how long a cancelled fit goes on computing.
 _BEAT_SECONDS = 0.25
+_GRACE_SECONDS = 1.0
 
 
 class LeaseLost(Exception):
-    """The fit was cancelled, or has been given to another worker."""
+    """The fit was cancelled, ran out of time, or has been given to another worker."""
 
 
 class Heartbeat:
-    """Beats on a thread of its own, so that neither a long step nor a slow database holds up the other."""
+    """Beats on a thread of its own, so that neither a long step nor a slow database holds up the other.
 
-    def __init__(self, lease: Lease) -> None:
-        self._lease = lease
+    A fit that has lost its lease stops at its next report. If it is in a step too long for that, `abort` is called.
+    """
+
+    def __init__(self, lease: Lease, abort: Callable[[], object]) -> None:
+        self._lease, self._abort = lease, abort
         self._progress = ("scan", 0.0)
         self._lost = False
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
+        context = contextvars.copy_context()
+        self._thread = threading.Thread(target=context.run, args=(self._beat,), name="heartbeat", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -42,8 +50,32 @@ class Heartbeat:
         self._progress = (phase, fraction)
 
     def _beat(self) -> None:
+        settings = self._lease.backend.settings
+        started = renewed = time.monotonic()
+        phase, failing = "", False
         while not self._lost and not self._done.wait(_BEAT_SECONDS):
+            now = time.monotonic()
             try:
-                self._lost = not self._lease.renew(*self._progress)
+                if now - started > settings.max_fit_seconds:
+                    self._lease.fail("time_limit", _out_of_time(settings.max_fit_seconds))
+                    self._lost = True
+                # Most beats only read, since on SQLite each write locks out all others.
+                elif self._progress[0] != phase or now - renewed > min(1.0, settings.lease_seconds / 8):
+                    phase, renewed = self._progress[0], now
+                    self._lost = not self._lease.renew(*self._progress)
+                else:
+                    self._lost = not self._lease.is_held()
+                failing = False
             except SQLAlchemyError as error:
-                logger.warning("Fit %s missed a heartbeat: %s", self._lease.fit_id, error)
+                if not failing:
+                    logger.warning("The fit missed a heartbeat: %s", error)
+                failing = True
+        if not self._done.wait(_GRACE_SECONDS):
+            self._abort()
+
+
+def _out_of_time(seconds: float) -> str:
+    return (
+        f"The fit ran for longer than the time limit of {seconds:g} seconds. Use fewer terms or knots, or the default "
+        "selector and basis. SSANOVA_MAX_FIT_SECONDS sets the limit."
+    )

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Update, select, update
 from ssanova import Model
 from ssanova_service.backend import Backend
 from ssanova_service.db.clock import DatabaseSeconds, now
-from ssanova_service.db.tables import fits
+from ssanova_service.db.tables import fits, phase_times
 from ssanova_service.errors import TooLarge
 from ssanova_service.ids import new_id
 from ssanova_service.models.service import insert_model
@@ -30,8 +30,16 @@ class Lease:
     dataset_id: str
     options: dict[str, Any]
 
+    @property
+    def _fence(self) -> ColumnElement[bool]:
+        return (fits.c.id == self.fit_id) & (fits.c.attempt == self.attempt) & _RUNNING
+
+    def is_held(self) -> bool:
+        with self.backend.database.read() as connection:
+            return connection.scalar(select(fits.c.id).where(self._fence)) is not None
+
     def renew(self, phase: str, fraction: float) -> bool:
-        with self.backend.database.write() as connection:
+        with self.backend.database.write_one() as connection:
             return self._set(connection, phase=phase, fraction=fraction, heartbeat=DatabaseSeconds())
 
     def succeed(self, model: Model) -> bool:
@@ -42,6 +50,9 @@ class Lease:
         with self.backend.database.write() as connection:
             if held := self._set(connection, **ending):
                 insert_model(connection, model_id, model, content, fit_id=self.fit_id, dataset_id=self.dataset_id)
+                for phase, seconds in model.diagnostics.seconds.items():
+                    adding = update(phase_times).values(seconds=phase_times.c.seconds + seconds)
+                    connection.execute(adding.where(phase_times.c.phase == phase))
         return held
 
     def fail(self, code: str, detail: str) -> bool:
@@ -49,8 +60,7 @@ class Lease:
             return self._set(connection, **_failure(code, detail))
 
     def _set(self, connection: Connection, **values: Any) -> bool:
-        fenced = update(fits).where(fits.c.id == self.fit_id, fits.c.attempt == self.attempt, _RUNNING)
-        return connection.execute(fenced.values(**values)).rowcount == 1
+        return connection.execute(update(fits).where(self._fence).values(**values)).rowcount == 1
 
 
 def oldest_queued(backend: Backend) -> str | None:
@@ -67,7 +77,7 @@ def claim(backend: Backend, fit_id: str, worker: str) -> Lease | None:
         .values(**start, attempt=fits.c.attempt + 1, heartbeat=DatabaseSeconds())
         .returning(fits.c.attempt, fits.c.dataset_id, fits.c.options)
     )
-    with backend.database.write() as connection:
+    with backend.database.write_one() as connection:
         row = connection.execute(claiming).first()
     return None if row is None else Lease(backend, fit_id, row.attempt, row.dataset_id, row.options)
 
@@ -96,6 +106,9 @@ def _take_back(backend: Backend, lost: ColumnElement[bool], reason: str) -> list
         "If memory ran out, use fewer terms or knots."
     )
     failing = update(fits).where(_RUNNING, lost, losses >= most).values(_failure("worker_lost", detail))
+    with backend.database.read() as connection:
+        if connection.scalar(select(fits.c.id).where(_RUNNING, lost).limit(1)) is None:
+            return []
     with backend.database.write() as connection:
         connection.execute(failing.values(losses=losses))
         return list(connection.scalars(_requeue(lost).values(losses=losses).returning(fits.c.id)))
@@ -107,5 +120,4 @@ def _requeue(which: ColumnElement[bool]) -> Update:
 
 
 def _failure(code: str, detail: str) -> dict[str, Any]:
-    # A detail may quote a user's value, and PostgreSQL's text cannot hold NUL.
-    return {"status": "failed", "error_code": code, "error_detail": detail.replace("\0", "\\0"), "ended_at": now()}
+    return {"status": "failed", "error_code": code, "error_detail": detail, "ended_at": now()}

@@ -1,13 +1,15 @@
-"""Worker processes on this machine, kept alive by the API process."""
+"""Worker processes on this machine, kept alive by `ssanova serve` or `ssanova worker`."""
 
 import logging
 import os
 import secrets
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -16,15 +18,21 @@ from ssanova_service.workers import leases
 
 logger = logging.getLogger(__name__)
 
+WAKE, DRAIN = b"w", b"d"
+
 _STOP_SECONDS = 3.0
 _LONGEST_PAUSE_SECONDS = 30.0
+
+
+def unique_name() -> str:
+    return f"{socket.gethostname()}-{secrets.token_hex(6)}"
 
 
 class _Worker:
     """One process. `process.py` has the other end of its pipes."""
 
     def __init__(self, backend: Backend) -> None:
-        self.name = f"{socket.gethostname()}-{secrets.token_hex(6)}"
+        self.name = unique_name()
         self.warm = False
         # In a group of its own, so that Ctrl-C reaches only the supervisor, which stops it in good order.
         self.process = subprocess.Popen(
@@ -41,7 +49,7 @@ class _Worker:
         os.set_blocking(self.input.fileno(), False)
 
     def send(self, message: bytes) -> None:
-        with suppress(BrokenPipeError):
+        with suppress(BrokenPipeError, ValueError):
             self.input.write(message)
 
 
@@ -62,16 +70,23 @@ class LocalWorkers:
     def submit(self, fit_id: str) -> None:
         with self._lock:
             for worker in self._workers:
-                worker.send(b"\n")
+                worker.send(WAKE)
 
     def warm_workers(self) -> int:
         with self._lock:
             return sum(worker.warm for worker in self._workers)
 
     def stop(self) -> None:
+        """Running fits get `drain_seconds` to end. Then they are given back, which counts as no loss."""
         with self._lock:
             self._stopping.set()
             workers, self._workers = self._workers, set()
+            for worker in workers:
+                worker.send(DRAIN)
+        deadline = time.monotonic() + self._backend.settings.drain_seconds
+        for worker in workers:
+            with suppress(subprocess.TimeoutExpired):
+                worker.process.wait(max(deadline - time.monotonic(), 0) if worker.warm else 0)
         for worker in workers:
             worker.input.close()
         for worker in workers:
@@ -107,6 +122,7 @@ class LocalWorkers:
                 self._on_fit_end()
             with self._lock:
                 self._workers.discard(worker)
+        shutil.rmtree(self._backend.scratch_dir / worker.name, ignore_errors=True)
         code = worker.process.returncode
         if code == 0 or self._stopping.is_set():
             leases.release(self._backend, worker.name)

@@ -1,7 +1,8 @@
 """The program of a local worker.
 
-Its first line of input is its settings, and each later byte wakes it. Its input ends when the supervisor stops it or
-dies, and then so does the worker. It writes a line when it is warm, and another after each fit.
+Its first line of input is its settings, and each later byte wakes it or tells it to take no more fits. Its input ends
+when the supervisor stops it or dies, and then so does the worker. It writes a line when it is warm, and another after
+each fit.
 """
 
 import logging
@@ -16,15 +17,18 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from ssanova.fitting import warm_up
 from ssanova_service.backend import Backend
+from ssanova_service.errors import Unavailable
 from ssanova_service.logs import configure_logs
 from ssanova_service.settings import Settings
 from ssanova_service.workers import leases
 from ssanova_service.workers.job import run_fit
+from ssanova_service.workers.local import DRAIN
 
 logger = logging.getLogger("ssanova_service.workers.process")
 
-# Finds fits that another API process queued.
-_IDLE_SECONDS = 2.0
+# Finds the fits of which no word came.
+_IDLE_SECONDS = 1.0
+_LEAVING_SECONDS = 2.5
 _NICENESS = 5
 
 
@@ -33,18 +37,23 @@ def main(name: str) -> None:
     # Whatever a library prints must not pass for a report.
     reports = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    backend = Backend(Settings.model_validate_json(sys.stdin.buffer.readline()))
-    woken, leaving = threading.Event(), threading.Event()
+    # Unbuffered, so that no later byte is read along with the settings.
+    backend = Backend(Settings.model_validate_json(open(sys.stdin.fileno(), "rb", 0, closefd=False).readline()), name)  # noqa: SIM115
+    woken, draining = threading.Event(), threading.Event()
 
     def leave() -> NoReturn:
-        leaving.set()
+        draining.set()
+        # A database that hangs must not keep the process alive. The lease then ends by itself.
+        threading.Timer(_LEAVING_SECONDS, os._exit, [0]).start()
         try:
             leases.release(backend, name)
         finally:
             os._exit(0)
 
     def listen() -> None:
-        while os.read(sys.stdin.fileno(), 4096):
+        while message := os.read(sys.stdin.fileno(), 4096):
+            if DRAIN in message:
+                draining.set()
             woken.set()
         leave()
 
@@ -59,18 +68,21 @@ def main(name: str) -> None:
         # Predictions come first where they share cores with fits.
         os.nice(_NICENESS)
     report()
-    while not leaving.is_set():
+    failing = False
+    while not draining.is_set():
         woken.clear()
         try:
             if fit_id := leases.oldest_queued(backend):
-                run_fit(backend, fit_id, name)
+                run_fit(backend, fit_id, name, abort=leave)
                 report()
                 continue
-        except SQLAlchemyError as error:
-            logger.error("The worker cannot use the database: %s", error)
+            failing = False
+        except (SQLAlchemyError, Unavailable) as error:
+            if not failing:
+                logger.error("The worker waits for the database or the file store: %s", error)
+            failing = True
         woken.wait(_IDLE_SECONDS)
-    # The thread that is leaving ends the process, once it has given the fit back.
-    threading.Event().wait()
+    leave()
 
 
 if __name__ == "__main__":

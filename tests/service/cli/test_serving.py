@@ -24,7 +24,20 @@ def test_any_host_but_loopback_needs_no_auth(run, served, host):
     assert served == [host]
 
 
-@pytest.mark.parametrize(("name", "cause"), [("DATABASE_URL", "SSANOVA_DATABASE_URL"), ("FIT_THREADS", "fit_threads")])
+def test_a_key_in_the_environment_allows_any_host(run, served, tmp_path, monkeypatch):
+    monkeypatch.setenv("SSANOVA_API_KEY", "first")
+    assert run("serve", "--host", "0.0.0.0", "--data-dir", tmp_path)[0] == 0
+    assert served == ["0.0.0.0"]
+
+
+def test_a_worker_needs_a_broker(run):
+    assert "SSANOVA_BROKER_URL" in run("worker")[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("DATABASE_URL", "SSANOVA_DATABASE_URL"), ("STORAGE_URL", "s3://"), ("FIT_THREADS", "fit_threads")],
+)
 def test_a_bad_setting_is_named(run, monkeypatch, name, cause):
     monkeypatch.setenv(f"SSANOVA_{name}", "nonsense")
     assert cause in run("migrate")[0]

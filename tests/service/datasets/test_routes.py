@@ -50,4 +50,5 @@ def test_a_dataset_can_be_deleted_only_when_no_fit_needs_it(idle, backend):
     idle.post(f"/v1/fits/{fit_id}/cancel")
     assert idle.delete(f"/v1/datasets/{dataset_id}").status_code == 204
     problem(idle.get(f"/v1/datasets/{dataset_id}"), 404)
-    assert not list((backend.settings.data_dir / "files").iterdir())
+    with pytest.raises(FileNotFoundError), backend.store.local(f"{dataset_id}.parquet"):
+        pass

@@ -28,6 +28,9 @@ def test_a_fit_that_outlasts_the_wait_is_a_202(idle):
         ({"weights": "heft"}, "heft"),
         ({"selector": {"method": "guess"}}, "asp-u"),
         ({"selector": {"method": "asp-u", "alpha": 0}}, "alpha"),
+        ({"variables": {"x": {"domain": [0, 0.5]}}}, "outside its domain"),
+        ({"variables": {"site": {"levels": ["a", 10**20]}}}, "level 'b'"),
+        ({"weights": "y", "formula": "x ~ z"}, "Weights are 0 or more"),
         ({"knots": 5}, "knots"),
     ],
 )
@@ -48,6 +51,12 @@ def test_a_failed_fit_says_why_and_the_worker_goes_on(server, api, dataset_id, m
     assert (failed["status"], failed["error"]["code"], failed["model_id"]) == ("failed", "too_few_rows", None)
     assert outcome(api, submit(api, dataset_id))["status"] == "succeeded"
     assert server.workers() == workers
+
+
+def test_a_level_of_20_digits_is_stored(idle):
+    variables = {"site": {"levels": ["a", "b", "c", 10**20]}}
+    fit = ok(idle.get(f"/v1/fits/{submit(idle, upload(idle, sample(50)), variables=variables)}"))
+    assert fit["options"]["variables"]["site"]["levels"][-1] == str(10**20)
 
 
 def test_cancelling_can_be_repeated(idle):

@@ -24,7 +24,8 @@ def test_a_model_outlives_its_dataset(api):
     assert len(ok(predict(api, model_id))["predictions"]) == 1
 
 
-def test_the_export_predicts_the_same_in_the_library_and_in_another_service(api, idle, model_id, model_file):
+def test_the_export_predicts_the_same_in_the_library_and_in_another_service(api, idle, model_id):
+    model_file = api.get(f"/v1/models/{model_id}/export").content
     expected = ok(predict(api, model_id))["predictions"]
     assert ssanova.Model.from_bytes(model_file).predict([ROW]).tolist() == expected
     imported = ok(idle.post("/v1/models/import", content=model_file), 201)

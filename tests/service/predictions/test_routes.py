@@ -81,6 +81,8 @@ def test_no_rows_give_no_predictions(predict):
         ({"json": {"rows": [ROW], "dataset_id": "x"}}, "exactly one"),
         ({"json": {"rows": [ROW], "intervals": True}}, "intervals"),
         ({"json": {"rows": [ROW]}, "params": {"level": 2}}, "level"),
+        ({"json": {"rows": [ROW]}, "params": {"day_first": True}}, "only to a file"),
+        ({"json": {"rows": [{**ROW, "site": {}}]}}, "'site'"),
         ({"json": {"rows": [{"x": 0.5, "site": "a"}]}}, "`z`"),
         ({"json": {"rows": [{**ROW, "x": "many"}]}}, "many"),
         ({"json": {"rows": [{**ROW, "x": [1]}]}}, "[1] is not a number"),

@@ -43,6 +43,6 @@ def test_a_broken_off_upload_leaves_nothing(server, api):
     scratch, before = server.log.parent / "data" / "scratch", ok(api.get("/v1/datasets"))
     with socket.create_connection(("127.0.0.1", api.base_url.port)) as connection:
         connection.sendall(b"POST /v1/datasets HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999\r\n\r\n" + CSV)
-        until(lambda: list(scratch.iterdir()))
-    until(lambda: not list(scratch.iterdir()))
+        until(lambda: list(scratch.glob("tmp*")))
+    until(lambda: not list(scratch.glob("tmp*")))
     assert ok(api.get("/v1/datasets")) == before

@@ -13,7 +13,7 @@ def test_a_fit_that_is_run_twice_has_one_model(backend, fit_id, state, models):
 def test_progress_shows_and_cancelling_stops_the_computation(backend, idle, fit_id, state, models, monkeypatch):
     stops = []
 
-    def endless(table, options, threads, progress):
+    def endless(table, options, threads, progress, limits):
         progress("pass", 0.4)
         until(lambda: state()["progress"] == {"phase": "pass", "fraction": 0.4})
         idle.post(f"/v1/fits/{fit_id}/cancel")
@@ -41,3 +41,14 @@ def test_an_unexpected_error_fails_the_fit_and_not_the_worker(backend, fit_id, s
 def test_a_model_too_large_to_store_names_the_limit(backend, fit_id, state):
     job.run_fit(backend, fit_id, "a")
     assert "SSANOVA_MAX_MODEL_BYTES" in state()["error"]["detail"]
+
+
+def test_a_dataset_that_a_healthy_store_refuses_fails_its_fit_and_frees_the_queue(backend, fit_id, state, monkeypatch):
+    def refuse(key):
+        raise job.Unavailable("storage_unavailable", "Access denied.")
+
+    monkeypatch.setattr(backend.store, "local", refuse)
+    for _ in range(3):
+        with pytest.raises(job.Unavailable):
+            job.run_fit(backend, fit_id, "a")
+    assert "could not read the dataset" in state()["error"]["detail"]

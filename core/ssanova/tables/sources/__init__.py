@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ssanova.errors import InputError
+from ssanova.limits import Limits
 from ssanova.tables.options import ParseOptions
 from ssanova.tables.sources.arrow import ArrowSource
 from ssanova.tables.sources.base import Source, unsupported
@@ -22,8 +23,15 @@ _UNSUPPORTED = {
 }
 
 
-def open_file(path: Path, options: ParseOptions, keep_rows: bool = False) -> Source:
+def open_file(path: Path, options: ParseOptions, keep_rows: bool = False, limits: Limits | None = None) -> Source:
     """The file's source. With `keep_rows`, no row of values is left out, so that replies stay in step with them."""
+    source, limits = _by_format(path, options, keep_rows), limits or Limits()
+    limits.require_columns(len(source.labels))
+    limits.require_size(*source.expanded_sizes())
+    return source
+
+
+def _by_format(path: Path, options: ParseOptions, keep_rows: bool) -> Source:
     try:
         with path.open("rb") as file:
             head = file.read(16)

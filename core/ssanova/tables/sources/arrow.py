@@ -8,6 +8,7 @@ import pyarrow as pa
 from ssanova.tables.names import clean_name
 from ssanova.tables.report import ParseReport
 from ssanova.tables.sources.base import Chunk, Source, damage_reported, sliced
+from ssanova.tables.sources.ipc_sizes import batch_sizes
 
 
 class ArrowSource(Source):
@@ -20,6 +21,11 @@ class ArrowSource(Source):
 
     def type(self, index: int) -> pa.DataType:
         return self._schema.field(index).type
+
+    def expanded_sizes(self) -> tuple[int, int]:
+        with damage_reported("Arrow"):
+            sizes = list(batch_sizes(self._path, self._is_stream))
+        return sum(sizes), max(sizes, default=0)
 
     def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
         return sliced(self._batches(indices), rows)

@@ -43,6 +43,10 @@ class Source(ABC):
         """Warnings about the file, complete once it has been read."""
         return ()
 
+    def expanded_sizes(self) -> tuple[int, int]:
+        """What a compressed format declares of its bytes in memory: in all, and the most that is read at once."""
+        return 0, 0
+
     def sample(self, index: int) -> Sequence[object]:
         """A few of a column's values, found cheaply."""
         return next((spread(chunks[0]) for chunks in self.read([index], 4096)), [])

@@ -55,6 +55,15 @@ class ParquetSource(Source):
     def type(self, index: int) -> pa.DataType:
         return self._schema.field(index).type
 
+    def expanded_sizes(self) -> tuple[int, int]:
+        with damage_reported("Parquet"):
+            groups = [self._metadata.row_group(index) for index in range(self._metadata.num_row_groups)]
+            chunks = [
+                group.column(index).total_uncompressed_size for group in groups for index in range(group.num_columns)
+            ]
+        # Runs of one value take next to no room even before compression.
+        return max(sum(chunks), 8 * self.n_rows * len(self.labels)), max(chunks, default=0)
+
     def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
         names = [self._names[index] for index in indices]
         repeated = len(set(self._names)) < len(self._names)

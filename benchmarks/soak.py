@@ -1,0 +1,115 @@
+"""Many fits from several clients while processes are killed at random. Each must end with exactly one model.
+
+It runs on SQLite, or on the set-up that the SSANOVA_ variables name, which must then be empty. All else has defaults.
+"""
+
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+import typer
+
+from benchmarks.scenarios import SCENARIOS
+from benchmarks.service import free_port
+
+_PATIENCE = 900
+
+
+class Site:
+    """An API and, with a broker, a worker machine. Two fits run at once."""
+
+    def __init__(self, folder: str) -> None:
+        port, program = free_port(), str(Path(sys.executable).with_name("ssanova"))
+        self.client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=30)
+        self._commands = [[program, "serve", "--port", str(port), "--data-dir", folder]]
+        if os.environ.get("SSANOVA_BROKER_URL"):
+            self._commands.append([program, "worker", "--data-dir", f"{folder}/worker"])
+        self._commands[-1] += ["--workers", "2"]
+        self._deadline = time.monotonic() + _PATIENCE
+        self._processes = [self._start(command) for command in self._commands]
+
+    @staticmethod
+    def _start(command: list[str]) -> psutil.Popen:
+        return psutil.Popen(command, stderr=subprocess.DEVNULL)
+
+    def call(self, method: str, path: str, **request: Any) -> Any:
+        """As a client should: it tries again until the service is back."""
+        while time.monotonic() < self._deadline:
+            with suppress(httpx.TransportError):
+                reply = self.client.request(method, path, **request)
+                if reply.status_code < 500:
+                    return reply.raise_for_status().json()
+            time.sleep(0.2)
+        raise TimeoutError(f"The soak took over {_PATIENCE} seconds.")
+
+    def kill(self, what: str) -> None:
+        workers = self._processes[-1].children()
+        victims = {"worker": workers[:1], "API": self._processes[:1], "everything": [*self._processes, *workers]}[what]
+        for step in (psutil.Process.suspend, psutil.Process.kill):
+            for victim in victims:
+                with suppress(psutil.NoSuchProcess):
+                    step(victim)
+        for index, process in enumerate(self._processes):
+            if process in victims:
+                process.wait()
+                self._processes[index] = self._start(self._commands[index])
+
+    def stop(self) -> None:
+        for process in self._processes:
+            process.terminate()
+            process.wait()
+
+
+def _fit(site: Site, dataset_id: str, seed: int) -> dict[str, Any]:
+    request = {"dataset_id": dataset_id, "formula": SCENARIOS["m3"].formula, "seed": seed}
+    fit = site.call("POST", "/v1/fits", json=request, headers={"Idempotency-Key": f"soak-{seed}"})
+    while fit["status"] in ("queued", "running"):
+        fit = site.call("GET", f"/v1/fits/{fit['id']}", params={"wait": 10})
+    return fit
+
+
+def _may_kill(site: Site) -> bool:
+    """Something is running, and no fit that is still open can have been killed twice already."""
+    open_fits = [one for one in site.call("GET", "/v1/fits?limit=1000")["items"] if not one["ended_at"]]
+    running = any(one["status"] == "running" and one["attempts"] == 1 for one in open_fits)
+    return running and all(one["attempts"] <= 1 for one in open_fits)
+
+
+def main(fits: int = typer.Option(200, max=1000), clients: int = 8, seed: int = 0) -> None:
+    chance, kills, start = random.Random(seed), Counter[str](), time.monotonic()
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(clients) as pool:
+        site = Site(folder)
+        try:
+            dataset = site.call("POST", "/v1/datasets", content=SCENARIOS["m3"].case(20_000).train.to_parquet())
+            futures = [pool.submit(partial(_fit, site, dataset["id"], index)) for index in range(fits)]
+            while not all(future.done() for future in futures):
+                time.sleep(chance.uniform(1, 4))
+                if site.call("GET", "/readyz")["workers"] == 2 and _may_kill(site):
+                    what = chance.choice(["worker", "worker", "API", "everything"])
+                    site.kill(what)
+                    kills[what] += 1
+            ended = [future.result() for future in futures]
+            stored, models = (site.call("GET", f"/v1/{kind}?limit=1000")["items"] for kind in ("fits", "models"))
+        finally:
+            site.stop()
+    print(f"{time.monotonic() - start:.0f} s, kills: {dict(kills)}")
+    print(f"{len(stored)} fits: {dict(Counter(one['status'] for one in ended))}")
+    print(f"attempts: {dict(sorted(Counter(one['attempts'] for one in ended).items()))}")
+    print(f"{len(models)} models, of {len({model['fit_id'] for model in models})} different fits")
+    if len(stored) != fits or sorted(model["fit_id"] for model in models) != sorted(one["id"] for one in ended):
+        raise SystemExit("A fit was lost or doubled.")
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,76 @@
+# Set SSANOVA_API_KEY, POSTGRES_PASSWORD and STORAGE_SECRET (letters and digits), then:
+#   docker compose -f docker/compose.yaml up --build --scale worker=2
+x-ssanova: &ssanova
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  read_only: true
+  restart: unless-stopped
+  stop_grace_period: 30s
+  depends_on:
+    postgres:
+      condition: service_healthy
+    redis:
+      condition: service_healthy
+    storage:
+      condition: service_started
+
+x-settings: &settings
+  SSANOVA_DATABASE_URL: postgresql://ssanova:${POSTGRES_PASSWORD:?set it}@postgres/ssanova
+  SSANOVA_BROKER_URL: redis://redis:6379/0
+  SSANOVA_STORAGE_URL: s3://ssanova:${STORAGE_SECRET:?set it}@ssanova?endpoint_override=http://storage:8333&allow_bucket_creation=true
+  AWS_EC2_METADATA_DISABLED: "true"
+
+services:
+  api:
+    <<: *ssanova
+    environment:
+      <<: *settings
+      SSANOVA_API_KEY: ${SSANOVA_API_KEY:?set it}
+    ports:
+      - "8000:8000"
+
+  worker:
+    <<: *ssanova
+    command: ["worker"]
+    environment: *settings
+    # The image's check asks the API. Its /readyz counts the workers.
+    healthcheck:
+      disable: true
+
+  postgres:
+    image: postgres:16
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: ssanova
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it}
+    volumes:
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "ssanova"]
+      interval: 3s
+      retries: 20
+
+  # It only wakes workers, so it keeps nothing.
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    command: ["redis-server", "--save", ""]
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 3s
+      retries: 20
+
+  storage:
+    image: chrislusf/seaweedfs:4.07
+    restart: unless-stopped
+    command: ["server", "-s3", "-dir=/data"]
+    environment:
+      AWS_ACCESS_KEY_ID: ssanova
+      AWS_SECRET_ACCESS_KEY: ${STORAGE_SECRET:?set it}
+    volumes:
+      - files:/data
+
+volumes:
+  database:
+  files:

@@ -1,0 +1,1 @@
+"""Stable names that apps predict against."""

@@ -1,0 +1,1 @@
+"""API keys. The command line manages them, and no route does."""

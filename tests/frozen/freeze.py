@@ -1,0 +1,57 @@
+"""Writes what a user of this version would have stored. Run it when the schema or the model format gets a new version:
+
+    python -m tests.frozen.freeze
+
+Never change a folder that has been released.
+"""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pyarrow as pa
+from fastapi.testclient import TestClient
+from sqlalchemy import text
+
+from ssanova.archive import VERSION
+from ssanova_service.app import create_app
+from ssanova_service.backend import Backend
+from ssanova_service.db.migrate import migrate
+from ssanova_service.keys.service import Scope, create_key
+from ssanova_service.runtime import Runtime
+from ssanova_service.settings import Settings
+from ssanova_service.workers.job import run_fit
+from tests.core.reference import mixed_data
+from tests.service.support import ok, submit, upload
+
+FOLDER = Path(__file__).parent
+KEY = "frozen"
+VARIABLES = {"t": {"type": "periodic", "domain": [0, 1]}, "z": {"type": "linear"}, "g": {"type": "ordinal"}}
+BASES = {"spline": {"knots": [6, 3]}, "kernel": {"kind": "kernel", "size": 20}}
+
+
+def freeze(folder):
+    with closing(Backend(Settings(data_dir=folder / "data"))) as backend:
+        migrate(backend.database)
+        client, table = TestClient(create_app(Runtime(backend, 0)), "http://localhost"), pa.table(mixed_data(200))
+        dataset_id, request = upload(client, table), {"rows": table[:5].to_pylist(), "interval": "prediction"}
+        expected = {"request": request, "dataset_id": dataset_id, "models": {}}
+        for name, basis in BASES.items():
+            options = {"basis": basis, "variables": VARIABLES, "weights": "w", "offset": "truth"}
+            fit_id = submit(client, dataset_id, "y ~ x * g + t + z + flag", **options)
+            run_fit(backend, fit_id, "worker")
+            ok(client.put(f"/v1/aliases/{name}", json={"model_id": ok(client.get(f"/v1/fits/{fit_id}"))["model_id"]}))
+            (folder / f"{name}.ssanova").write_bytes(client.get(f"/v1/models/{name}/export").content)
+            expected["models"][name] = ok(client.post(f"/v1/models/{name}/predict", json=request))
+        expected["queued"] = submit(client, dataset_id, "y ~ x")
+        create_key(backend, Scope.FULL, key=KEY)
+        (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+        with backend.database.read() as connection:
+            return connection.scalar(text("SELECT version_num FROM alembic_version"))
+
+
+if __name__ == "__main__":
+    revision = freeze(FOLDER / "draft")
+    shutil.rmtree(FOLDER / "draft" / "data" / "scratch")
+    (FOLDER / "draft").rename(FOLDER / f"schema-{revision}-model-{VERSION}")
