@@ -38,6 +38,14 @@ class Distribution:
                     heapq.heappush(gaps, (values[a] - values[b], a, b))
         return values[sorted(places)]
 
+    def far_outlier(self) -> float | None:
+        """The farther extreme, if the bulk of the distinct values fills under a thousandth of their range."""
+        values, trimmed = self.distinct, max(len(self.distinct) // 50, 1)
+        low, high = values[trimmed], values[-1 - trimmed]
+        if len(values) < 5 or 1000 * (high - low) > values[-1] - values[0]:
+            return None
+        return float(values[-1] if values[-1] - high > low - values[0] else values[0])
+
     def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
         """Points and weights that stand for the data: a few quantiles between each pair of knots, and the knots."""
         edges = np.concatenate([[0], np.searchsorted(self.values, knots[1:-1]), [len(self.values)]])

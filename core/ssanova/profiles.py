@@ -6,10 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ssanova.arrays import Floats
-from ssanova.errors import InputError
+from ssanova.distribution import Distribution
+from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
 from ssanova.planning import Request
 from ssanova.structure import Predictor
+from ssanova.tables.summary import similar_levels
 
 _MARGIN = 0.05
 
@@ -96,6 +98,27 @@ class Tally:
 def require_listed(name: str, seen: Iterable[str], levels: Iterable[str]) -> None:
     for level in sorted(set(seen) - set(levels)):
         raise InputError("unlisted_level", f"`{name}` has the level {level!r}, which its `levels` lack. Add it.", name)
+
+
+def doubts(predictor: Predictor, request: Request, distribution: Distribution | None) -> list[Notice]:
+    """What a user should check about a predictor that can be fitted."""
+    name = predictor.name
+    notices = similar_levels(name, predictor.levels)
+    if predictor.type == "ordinal" and request.levels is None and predictor.column.type == "category":
+        message = (
+            f"`{name}` is ordinal and has no `levels`, so they were sorted: {', '.join(predictor.levels[:8])}. "
+            "Give `levels` if that is not their order."
+        )
+        notices.append(Notice("order_assumed", message, name))
+    if distribution is not None and (outlier := distribution.far_outlier()) is not None:
+        low, high = predictor.domain
+        message = (
+            f"`{name}` has a value of {predictor.show(low + outlier * (high - low))}, very far from nearly all others. "
+            "If it stands for missing, set na_values. Otherwise take the column's logarithm, since its interactions "
+            "and the `kernel` basis can hardly tell the other values apart."
+        )
+        notices.append(Notice("far_outlier", message, name))
+    return notices
 
 
 def _sorted(levels: list[str]) -> tuple[str, ...]:

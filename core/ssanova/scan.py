@@ -11,7 +11,7 @@ from ssanova.errors import InputError, Notice
 from ssanova.monitor import Monitor
 from ssanova.options import KernelBasis
 from ssanova.planning import Plan
-from ssanova.profiles import Range, Tally
+from ssanova.profiles import Range, Tally, doubts
 from ssanova.rows import Reader, Rows
 from ssanova.runtime import random_stream
 from ssanova.structure import Predictor, Structure
@@ -108,7 +108,7 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
         raise InputError("no_rows", f"No row can be used: {_why_dropped(reader)}.")
     sample = np.concatenate([rows[:, keys < sample_size / n] for keys, rows in drawn], axis=1)
 
-    warnings = list(dict.fromkeys(notice for column in plan.columns for notice in column.warnings))
+    warnings = [notice for column in plan.columns for notice in column.warnings]
     if reader.n_incomplete:
         warnings.append(
             Notice(
@@ -132,7 +132,6 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
     )
     centre, scale = _location(sample[-2], response, plan)
     encoding = Encoding(predictors, tuple(sources), recodes, centre, scale)
-    warnings += _order_warnings(predictors, plan)
     rows = encoding.of_matrix(sample)
     basis_rows = encoding.of_matrix(np.concatenate(picked, axis=1)) if picked else None
     counts, distributions = {}, {}
@@ -141,8 +140,19 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
             counts[variable] = profile.by_code(predictor)
         else:
             distributions[variable] = Distribution(rows.points[variable], profile.ends(predictor))
+    for variable, (predictor, source) in enumerate(zip(predictors, sources, strict=True)):
+        warnings += doubts(predictor, plan.requests[source], distributions.get(variable))
     return Survey(
-        structure, n, reader.n_incomplete, rows, basis_rows, counts, distributions, tuple(warnings), encoding, reader
+        structure,
+        n,
+        reader.n_incomplete,
+        rows,
+        basis_rows,
+        counts,
+        distributions,
+        tuple(dict.fromkeys(warnings)),
+        encoding,
+        reader,
     )
 
 
@@ -157,20 +167,6 @@ def _wanted_rows(plan: Plan) -> Ints | None:
     if not isinstance(basis, KernelBasis) or basis.rows is None:
         return None
     return np.unique(basis.rows)
-
-
-def _order_warnings(predictors: Sequence[Predictor], plan: Plan) -> list[Notice]:
-    guessed = {one.column.name for one in plan.requests if one.levels is None and one.column.type == "category"}
-    return [
-        Notice(
-            "order_assumed",
-            f"`{one.name}` is ordinal and has no `levels`, so they were sorted: {', '.join(one.levels[:8])}. "
-            "Give `levels` if that is not their order.",
-            one.name,
-        )
-        for one in predictors
-        if one.type == "ordinal" and one.name in guessed
-    ]
 
 
 def _location(sample: Floats, response: Range, plan: Plan) -> tuple[float, float]:

@@ -29,7 +29,11 @@ def ingest(
     Memory does not grow with the file. If this raises, there is no file at `destination`.
     """
     try:
-        report, unread = write_canonical(open_file(Path(source), options, limits=limits), Path(destination), options)
+        report, unread = write_canonical(
+            open_file(Path(source), options, limits=limits, scratch=Path(destination).parent),
+            Path(destination),
+            options,
+        )
         for field in unread:
             if field.problem is not None and field.problem.code != "unusable_column":
                 raise field.problem
@@ -127,7 +131,7 @@ class _Output:
         summaries = tuple(each.summary(column) for each, column in zip(self._summarisers, columns, strict=True))
         self._writer.finish([summary.column for summary in summaries])
         parse = source.parse
-        if parse.format == "csv":
+        if source.untyped:
             orders = {column.day_first for column in columns} - {None}
             decimal = "," if any(column.decimal == "," for column in columns) else "."
             parse = replace(parse, decimal=decimal, day_first=orders.pop() if len(orders) == 1 else None)

@@ -1,8 +1,6 @@
 """Any data as a `Table`."""
 
 import os
-import tempfile
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +16,7 @@ from ssanova.tables.ingestion import write_canonical
 from ssanova.tables.names import find_column
 from ssanova.tables.options import DETECT, ParseOptions
 from ssanova.tables.plan import Field, Planner, expected_fields, stored_fields
+from ssanova.tables.scratch import through_file
 from ssanova.tables.sources import open_file
 from ssanova.tables.sources.base import Source, TableSource
 from ssanova.tables.sources.memory import open_memory
@@ -25,17 +24,23 @@ from ssanova.tables.sources.parquet import ParquetSource
 
 
 def open_table(
-    data: object, options: ParseOptions = DETECT, expect: Sequence[Column] | None = None, limits: Limits | None = None
+    data: object,
+    options: ParseOptions = DETECT,
+    expect: Sequence[Column] | None = None,
+    limits: Limits | None = None,
+    scratch: Path | None = None,
 ) -> Table:
     """Open a file's path, a pandas, polars or Arrow table, a dict of columns, a list of rows, or a `Table`.
 
     A column that cannot be read is an error only when it is asked for. With `expect`, the table holds those of the
     expected columns that the data have, under the expected names and read with the expected types, and any value
-    that cannot be read so is an error.
+    that cannot be read so is an error. `scratch` is the folder for temporary files.
     """
     source: Source
     if isinstance(data, str | os.PathLike):
-        source = open_file(Path(data).expanduser(), options, keep_rows=expect is not None, limits=limits)
+        source = open_file(
+            Path(data).expanduser(), options, keep_rows=expect is not None, limits=limits, scratch=scratch
+        )
     elif _is_table(data):
         if expect is None and not options.types and not options.na_values:
             return data
@@ -44,8 +49,8 @@ def open_table(
         source = open_memory(data)
     if expect is not None:
         return _SourceTable(source, lambda: expected_fields(source, expect, options))
-    if source.parse.format == "csv":
-        return _parsed_once(source, options)
+    if source.parses:
+        return through_file(scratch, lambda path: _parsed_once(source, options, path))
     return _SourceTable(source, lambda: stored_fields(source, options) or _typed_fields(source, options))
 
 
@@ -60,18 +65,10 @@ def _typed_fields(source: Source, options: ParseOptions) -> list[Field]:
     return planner.fields()
 
 
-def _parsed_once(text: Source, options: ParseOptions) -> Table:
-    """A fit reads its rows several times, so text goes to a temporary Parquet file that lives as long as the table."""
-    handle, name = tempfile.mkstemp(prefix="ssanova-", suffix=".parquet")
-    os.close(handle)
-    path = Path(name)
-    try:
-        report, unread = write_canonical(text, path, options)
-        source = ParquetSource(path)
-    except BaseException:
-        path.unlink()
-        raise
-    weakref.finalize(source, path.unlink, missing_ok=True)
+def _parsed_once(text: Source, options: ParseOptions, path: Path) -> Table:
+    """A fit reads its rows several times, so text goes to a temporary Parquet file."""
+    report, unread = write_canonical(text, path, options)
+    source = ParquetSource(path)
     # A table has no warnings of its own, so those on the file go with every column.
     columns = [replace(each.column, warnings=(*text.notices, *each.warnings)) for each in report.columns]
     return _SourceTable(source, lambda: [*(Field(index, column) for index, column in enumerate(columns)), *unread])

@@ -22,7 +22,9 @@ class ParseOptions(BaseModel):
     header_row: int | None = Field(
         default=None, ge=0, description="The line with the names, from 1; 0 if there is none."
     )
-    sheet: str | None = Field(default=None, description="A workbook's sheet. No other format has sheets.")
+    sheet: str | None = Field(
+        default=None, description="A workbook's sheet, by name or from 1, or a zip archive's file."
+    )
     day_first: bool | None = Field(default=None, description="Whether 01/02/2024 is the first of February.")
     na_values: tuple[str, ...] = Field(default=(), description="Further values that mean missing, in every column.")
     types: dict[str, ColumnType] = Field(default_factory=dict, description="Column types, by name.")

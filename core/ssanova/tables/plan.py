@@ -47,7 +47,7 @@ class Planner:
         source, forced = self._source, self._forced.get(self._names[index])
         if not is_text(source.type(index)) or forced in ("category", "boolean"):
             return False
-        return forced is not None or source.parse.format == "csv" or _may_be_typed(source.sample(index))
+        return forced is not None or source.untyped or _may_be_typed(source.sample(index))
 
     def survey_all(self) -> None:
         if self.surveys:
@@ -94,7 +94,7 @@ class Planner:
             column = Column(name, forced or kind, options.day_first, na_values=options.na_values)
             column = column if column.type == "datetime" else replace(column, day_first=None)
         else:
-            kind = guess_type(survey, declared_text=self._source.parse.format != "csv")
+            kind = guess_type(survey, declared_text=not self._source.untyped)
             if forced == "datetime" and kind == "number":
                 # Dates such as 20240131 were counted as numbers, so the survey cannot speak for them.
                 return Field(index, Column(name, forced, options.day_first, na_values=options.na_values), strict=True)

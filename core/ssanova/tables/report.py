@@ -6,12 +6,12 @@ from typing import Literal
 from ssanova.errors import Notice
 from ssanova.tables.base import Column, ColumnType
 
-Format = Literal["csv", "parquet", "arrow", "memory"]
+Format = Literal["csv", "parquet", "arrow", "json", "xlsx", "memory"]
 
 
 @dataclass(frozen=True)
 class ParseReport:
-    """How a file was read. Only delimited text, `csv`, has an encoding, a delimiter and a header's line."""
+    """How a file was read. What does not apply to its format is None. `csv` is any delimited text."""
 
     format: Format
     encoding: str | None = None
@@ -19,6 +19,8 @@ class ParseReport:
     decimal: str | None = None
     header_row: int | None = None
     day_first: bool | None = None
+    sheet: str | None = None
+    compression: Literal["gzip", "zip"] | None = None
 
 
 @dataclass(frozen=True)

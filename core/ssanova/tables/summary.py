@@ -1,6 +1,7 @@
 """Running figures on a converted column."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -83,18 +84,21 @@ def _end(value: float, column: Column) -> float | str | None:
     return f"{np.datetime64(int(value), 'us')}".removesuffix(".000000") + "Z"
 
 
-def _level_notices(name: str, levels: list[str]) -> list[Notice]:
-    notices = []
+def similar_levels(name: str, levels: Iterable[str]) -> list[Notice]:
     first_spelling: dict[str, str] = {}
-    for level in levels:
+    for level in sorted(levels):
         other = first_spelling.setdefault(level.casefold(), level)
         if other != level:
             message = (
                 f"Column {quoted(name)} has levels that differ only in letter case, such as {quoted(other)} and "
                 f"{quoted(level)}. They are kept apart: if they mean the same, spell them alike."
             )
-            notices.append(Notice("similar_levels", message, name))
-            break
+            return [Notice("similar_levels", message, name)]
+    return []
+
+
+def _level_notices(name: str, levels: list[str]) -> list[Notice]:
+    notices = similar_levels(name, levels)
     if marks := [level for level in levels if is_missing(level)]:
         message = f"Column {quoted(name)} keeps {quoted(marks[0])} as a level. If it means missing, set na_values."
         notices.append(Notice("missing_mark_kept", message, name))

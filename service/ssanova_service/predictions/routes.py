@@ -1,6 +1,7 @@
 """The predict route reads its own body and query: it takes several formats."""
 
 import json
+import re
 from codecs import BOM_UTF8
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -28,6 +29,8 @@ router = APIRouter(tags=["predictions"])
 # Proxies refuse long headers.
 _HEADER_BYTES = 3000
 
+_REQUEST = re.compile(rf'\{{\s*"({"|".join(PredictRequest.model_fields)})"'.encode())
+_NEXT_RECORD = re.compile(rb"\}[ \t\r]*\n\s*\{")
 _TABLES: dict[str, Any] = dict.fromkeys(WRITERS, FILE_CONTENT["application/octet-stream"])
 _DOCUMENT = {
     "parameters": query_parameters(PredictOptions, ParseQuery),
@@ -45,7 +48,7 @@ _DOCUMENT = {
     openapi_extra=_DOCUMENT,
 )
 async def predict(ref: str, request: Request) -> Response:
-    """The body is a JSON request, or a CSV, Parquet or Arrow file with the options in the query.
+    """The body is a JSON request, or any file that an upload takes, with the options in the query.
 
     `Accept` picks the reply's format. A table's first column is `prediction`, and its warnings are in the header
     `Ssanova-Warnings`, as JSON.
@@ -74,7 +77,11 @@ def _is_json_request(content_type: str, head: bytes) -> bool:
     media_type, first = content_type.partition(";")[0].strip().lower(), head.removeprefix(BOM_UTF8)[:1]
     if media_type == JSON:
         return first != b"["
-    return first == b"{" and not media_type.endswith(("ndjson", "jsonl", "jsonlines"))
+    return (
+        bool(_REQUEST.match(head.removeprefix(BOM_UTF8)))
+        and not _NEXT_RECORD.search(head)
+        and not media_type.endswith(("ndjson", "jsonl", "jsonlines"))
+    )
 
 
 async def _of_json(predictor: Predictor, content: bytes, request: Request) -> bytes | TableReply:

@@ -44,7 +44,8 @@ class Predictor:
 
     def of_file(self, path: Path, parse: ParseOptions, options: PredictOptions) -> bytes | TableReply:
         return self._of_table(
-            open_table(path, parse, self.loaded.model.inputs or None, self.backend.settings.limits), options
+            open_table(path, parse, self.loaded.model.inputs or None, self.backend.settings.limits, path.parent),
+            options,
         )
 
     def _of_table(self, table: Table, options: PredictOptions) -> bytes | TableReply:

@@ -35,7 +35,7 @@ class Body:
 
     async def peek(self) -> bytes:
         """The first few bytes that are not white space, which tell the format."""
-        while not self._head.strip() and len(self._head) < 4096 and (chunk := await anext(self._stream, b"")):
+        while len(self._head) < 4096 and (chunk := await anext(self._stream, b"")):
             self._head += chunk
         return self._head[:4096].lstrip()
 

@@ -20,11 +20,16 @@ Chunk: TypeAlias = "pa.Array | list[Any]"
 
 
 class Source(ABC):
-    """Columns by position. `labels` may be empty or repeated. `stored` holds their types, if known already."""
+    """Columns by position. `labels` may be empty or repeated. `stored` holds their types, if known already.
+
+    One that `parses` is slow to read again. In an `untyped` one, being text says nothing of a value.
+    """
 
     labels: Sequence[str]
     parse: ParseReport
     stored: Sequence[Column] | None = None
+    parses = False
+    untyped = False
 
     @abstractmethod
     def type(self, index: int) -> pa.DataType:
@@ -87,7 +92,7 @@ def sliced(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[list[Chunk]
 
 
 def unsupported(description: str) -> InputError:
-    return InputError("unsupported_format", f"The file is {description}. Save it as plain CSV, Parquet or Arrow.")
+    return InputError("unsupported_format", f"The file is {description}. Save it as CSV, JSON, xlsx, Parquet or Arrow.")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from ssanova.errors import InputError, Notice
 from ssanova.tables.options import ParseOptions
 from ssanova.tables.report import ParseReport
 from ssanova.tables.sources.base import Chunk, Source, sliced
-from ssanova.tables.sources.encoding import detect_encoding, utf8_blocks
+from ssanova.tables.sources.encoding import utf8_blocks
 from ssanova.tables.sources.layout import NO_DELIMITER, detect_layout
 from ssanova.tables.sources.records import MAX_ROW_BYTES, whole_rows
 from ssanova.tables.text.marks import SPACES, quoted, trim
@@ -29,9 +29,12 @@ _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECAS
 
 
 class DelimitedSource(Source):
-    def __init__(self, path: Path, options: ParseOptions, keep_rows: bool) -> None:
-        self._path, self._keep_rows = path, keep_rows
-        self._encoding, notices = (options.encoding, []) if options.encoding else detect_encoding(path)
+    parses = untyped = True
+
+    def __init__(
+        self, path: Path, options: ParseOptions, keep_rows: bool, encoding: str, notices: Sequence[Notice]
+    ) -> None:
+        self._path, self._keep_rows, self._encoding = path, keep_rows, encoding
         self._notices = {notice.code: notice for notice in notices}
         self._layout = layout = detect_layout(self._head(options.header_row or 0), options)
         self.labels = layout.labels

@@ -23,7 +23,6 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 200
 _BODY_ROWS = 20
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_JSON = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -56,8 +55,6 @@ class _Row:
 
 def detect_layout(text: str, options: ParseOptions) -> Layout:
     """The layout of a file that begins with these whole lines."""
-    if _JSON.match(text):
-        raise unsupported("JSON")
     if _MARKUP.match(text):
         raise unsupported("HTML or XML")
     delimiter, offset = options.delimiter, 0

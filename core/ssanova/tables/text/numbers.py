@@ -63,7 +63,7 @@ def readings(text: str) -> Readings | None:
     )
     if point is None and comma is None:
         return None
-    if exponent and point is not None and comma is not None:
+    if exponent and point is not None and comma is not None and not digits.isdigit():
         # Nobody groups the thousands of a mantissa.
         point, comma = (None, comma) if "," in digits else (point, None)
     return Readings(point, comma, parts["before"] or parts["after"] or "")
