@@ -3,8 +3,9 @@
 from ssanova.diagnostics import Diagnostics
 from ssanova.errors import InputError, LimitError, Notice
 from ssanova.fitting import fit
+from ssanova.inference.effects import Effect
 from ssanova.limits import Limits
-from ssanova.model import Model, Prediction, load
+from ssanova.model import Model, load
 from ssanova.options import (
     AspAsymptotic,
     AspRefined,
@@ -18,12 +19,14 @@ from ssanova.options import (
     SplineBasis,
     Variable,
 )
+from ssanova.prediction import Prediction
 
 __all__ = [
     "AspAsymptotic",
     "AspRefined",
     "AspUniform",
     "Diagnostics",
+    "Effect",
     "Fixed",
     "FullGcv",
     "FullReml",

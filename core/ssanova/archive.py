@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,11 @@ from ssanova.bases.base import Arrays, Surface
 from ssanova.bases.kernel.surface import KernelSurface
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.description import Description
+from ssanova.diagnostics import AspRecord, SubsampleRecord
 from ssanova.errors import InputError
 from ssanova.formula import MAX_ORDER
 from ssanova.limits import Limits
+from ssanova.sample import Sample
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior
 from ssanova.structure import Structure
@@ -33,7 +36,7 @@ _SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
 }
 
 
-def write(description: Description, surface: Surface) -> bytes:
+def write(description: Description, surface: Surface, sample: Sample) -> bytes:
     posterior, gram = surface.posterior, surface.posterior.gram
     arrays = {
         "gram_xx": gram.xx[_upper(len(gram.xx))],
@@ -43,6 +46,7 @@ def write(description: Description, surface: Surface) -> bytes:
         "log_ratios": posterior.log_ratios,
         "coefficients": posterior.coefficients,
         **surface.arrays(),
+        **{f"sample_{name}": array for name, array in vars(sample).items()},
     }
     manifest = {"format": FORMAT, "version": VERSION, "model": _DESCRIPTION.dump_python(description, mode="json")}
     buffer = io.BytesIO()
@@ -54,7 +58,7 @@ def write(description: Description, surface: Surface) -> bytes:
     return buffer.getvalue()
 
 
-def read(data: bytes, limits: Limits) -> tuple[Description, Surface]:
+def read(data: bytes, limits: Limits) -> tuple[Description, Surface, Sample]:
     """The file may come from anywhere, so every size and index is checked before it is used."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -68,7 +72,11 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface]:
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
         posterior = _posterior(arrays, description.diagnostics.n)
         surface = _SURFACES[description.options.basis.kind]
-        return description, surface(description.structure, posterior, arrays, limits.coefficients)
+        return (
+            description,
+            surface(description.structure, posterior, arrays, limits.coefficients),
+            _sample(arrays, description.structure),
+        )
     except InputError:
         raise
     except ValidationError as error:
@@ -102,6 +110,12 @@ def _description(manifest: Any, limits: Limits) -> Description:
         )
     description = _DESCRIPTION.validate_python(manifest["model"])
     _check(description.structure, limits)
+    found, labels = description.diagnostics, [one.label for one in description.structure.penalised]
+    ratios: list[AspRecord | SubsampleRecord] = [found.asp, *found.asp.subsamples] if found.asp else []
+    listed = [[one.label for one in found.subspaces], *(one.lambda_over_theta for one in ratios)]
+    terms = tuple(term.label for term in found.terms)
+    if terms != description.structure.term_labels or any(set(one) != set(labels) for one in listed):
+        raise ValueError("its diagnostics do not match its terms")
     return description
 
 
@@ -131,6 +145,17 @@ def _array(data: bytes) -> NDArray[Any]:
     if not np.isfinite(array).all():
         raise ValueError("an array holds NaN or infinity")
     return array.astype(np.float64 if dtype.kind == "f" else np.int64)
+
+
+def _sample(arrays: Arrays, structure: Structure) -> Sample:
+    sample = Sample(*(arrays[f"sample_{field.name}"].astype(np.float64) for field in fields(Sample)))
+    count, shape = len(structure.predictors), sample.response.shape
+    if (sample.points.shape, sample.weights.shape, sample.ends.shape) != ((count, *shape), shape, (count, 2)):
+        raise ValueError("the arrays of its sample differ in size")
+    tops = np.array([max(len(predictor.levels) - 1, 1) for predictor in structure.predictors])[:, None]
+    if len(shape) != 1 or sample.weights.min() <= 0 or (sample.points < 0).any() or (sample.points > tops).any():
+        raise ValueError("its sample lies outside its domains")
+    return sample
 
 
 def _posterior(arrays: Arrays, n: int) -> Posterior:

@@ -36,8 +36,14 @@ class AspRecord(Record):
 
 
 class TermRecord(Record):
+    """The diagnostics of Gu (2004). They are null for a term or a fit that is 0."""
+
     label: str
     edf: float
+    share: float | None = Field(description="π: the term's part of the fit. The shares sum to 1.")
+    collinearity: float | None = Field(description="κ: 1 if the term is orthogonal to the others.")
+    cos_response: float | None
+    cos_residual: float | None
 
 
 class Diagnostics(Record):

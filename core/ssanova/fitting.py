@@ -17,6 +17,7 @@ from ssanova.monitor import Monitor, Progress
 from ssanova.options import AspRefined, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
 from ssanova.planning import Plan, make_plan
 from ssanova.runtime import Threads, thread_pool
+from ssanova.sample import Sample
 from ssanova.scan import Survey, scan
 from ssanova.selectors import Task, select
 from ssanova.tables import Table, open_table
@@ -78,7 +79,7 @@ def fit_table(
     description = Description(
         options, survey.structure, plan.response, plan.weights, plan.offset, centre, scale, diagnostics
     )
-    return Model(description, solved.surface)
+    return Model(description, solved.surface, Sample.of(survey, options.seed))
 
 
 def _basis(plan: Plan, survey: Survey, threads: Threads, monitor: Monitor) -> Spline | Kernel:

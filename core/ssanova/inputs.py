@@ -23,6 +23,7 @@ class Inputs:
     """Reads the rows of one request, in any number of batches, and keeps count of what deserves a warning.
 
     Each method gives one matrix: a row for each predictor, then one for each of the `extras`, which stay as they are.
+    `clipped` marks the rows of the last batch that were moved to a variable's edge.
     """
 
     def __init__(self, predictors: Sequence[Predictor], extras: Sequence[Column], options: PredictOptions) -> None:
@@ -30,6 +31,11 @@ class Inputs:
         self._names = [*(predictor.name for predictor in predictors), *(column.name for column in extras)]
         self._counts: dict[tuple[str, str], int] = {}
         self._done = 0
+        self.clipped: dict[str, Mask] = {}
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(self._names))
 
     def of_batch(self, batch: pa.RecordBatch) -> tuple[Floats, Mask | None]:
         """The matrix, and the rows that lack a value if any do."""
@@ -106,7 +112,7 @@ class Inputs:
 
     def _settle(self, matrix: Floats) -> Mask | None:
         """Apply the rule for extrapolation, and put a harmless value where one is missing."""
-        incomplete = None
+        incomplete, self.clipped = None, {}
         for index, (name, values) in enumerate(zip(self._names, matrix, strict=True)):
             missing = ~np.isfinite(values)
             if missing.any():
@@ -133,6 +139,7 @@ class Inputs:
             )
         self._count("extrapolated", predictor.name, int(outside.sum()))
         if self._options.extrapolation == "clip":
+            self.clipped[predictor.name] = outside
             np.clip(units, 0, 1, out=units)
 
     def _count(self, code: str, name: str, count: int) -> None:

@@ -1,5 +1,6 @@
 """Bounds on the size of a file and a fit, so that an impossible one is refused quickly."""
 
+import sys
 from dataclasses import dataclass
 
 from ssanova.errors import LimitError
@@ -45,3 +46,7 @@ class Limits:
                 "Group its rare levels, or leave it out if it is an identifier.",
                 name,
             )
+
+
+# For a model that was checked when it came, and must open whatever the limits are now.
+UNLIMITED = Limits(terms=sys.maxsize, levels=sys.maxsize, coefficients=sys.maxsize)

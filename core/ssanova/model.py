@@ -3,44 +3,37 @@
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ssanova import archive
-from ssanova.arrays import Floats, Mask
+from ssanova.arrays import Floats
 from ssanova.bases.base import Surface
 from ssanova.description import Description
 from ssanova.diagnostics import Diagnostics
-from ssanova.errors import InputError, Notice
-from ssanova.inference.intervals import half_widths
-from ssanova.inputs import Inputs, absent
-from ssanova.limits import Limits
+from ssanova.inference.effects import Effect, as_effect, term_grid
+from ssanova.inference.terms import projection_ratio
+from ssanova.inputs import absent
+from ssanova.limits import UNLIMITED, Limits
 from ssanova.options import Extrapolation, Interval, PredictOptions, Unseen, Variable
+from ssanova.prediction import Prediction, Request, joined
+from ssanova.report.text import summary
+from ssanova.sample import Sample
 from ssanova.tables import Column, Table, open_table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _BATCH_VALUES = 1 << 18
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """NaN where a row lacks a value. `se` is that of the fitted mean. It and the bounds need an `interval`."""
-
-    values: Floats
-    se: Floats | None = None
-    lower: Floats | None = None
-    upper: Floats | None = None
-    warnings: tuple[Notice, ...] = ()
 
 
 class Model:
     """Made by `ssanova.fit` or `ssanova.load`. It never changes, and threads may share it."""
 
-    def __init__(self, description: Description, surface: Surface) -> None:
+    def __init__(self, description: Description, surface: Surface, sample: Sample) -> None:
         self.description = description
         self.surface = surface
+        self.sample = sample
         self._has_given_se = False
 
     @property
@@ -75,6 +68,44 @@ class Model:
     def __repr__(self) -> str:
         return f"<ssanova.Model {self.formula!r}, n={self.n}>"
 
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For joblib and the like, which then carry the model's own file."""
+        return _from_pickle, (self.to_bytes(),)
+
+    def summary(self) -> str:
+        """What was fitted and how well, each term's diagnostics, and the warnings."""
+        return summary(self.description)
+
+    def effects(self, level: float = 0.95) -> list[Effect]:
+        """Each term on a grid, with its band."""
+        level, terms = PredictOptions(level=level).level, range(len(self.description.structure.terms))
+        return [
+            as_effect(self.description, term_grid(self.description, self.surface, self.sample, term, level))
+            for term in terms
+        ]
+
+    def project(self, terms: Sequence[str]) -> float:
+        """The share of the fit that is lost by keeping only those terms. Below about 0.02, the others can go."""
+        kept = [self.description.structure.find_term(label) for label in terms]
+        return projection_ratio(self.surface.decomposition, self.surface.posterior, kept)
+
+    def plot(self, terms: Sequence[str] | None = None) -> "Figure":
+        """A matplotlib figure of the effects, of all terms or those named."""
+        from ssanova.report.page import effects_figure
+
+        structure = self.description.structure
+        chosen = range(len(structure.terms)) if terms is None else map(structure.find_term, terms)
+        return effects_figure(self.description, self.surface, self.sample, list(chosen))
+
+    def report(self) -> str:
+        """One HTML page that loads nothing else."""
+        from ssanova.report.page import report_page
+
+        return report_page(self.description, self.surface, self.sample)
+
     def predict(self, data: Any, *, extrapolation: Extrapolation = "clip", unseen: Unseen = "error") -> Floats:
         """The fitted mean for each row of a frame, a dict of arrays or a file. `evaluate` also gives the warnings."""
         return self.evaluate(data, extrapolation=extrapolation, unseen=unseen).values
@@ -87,9 +118,18 @@ class Model:
         level: float = 0.95,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "error",
+        terms: bool = False,
+        derivative: str | None = None,
     ) -> Prediction:
         """Predictions with their warnings and, given an `interval`, their standard errors and bounds."""
-        options = PredictOptions(interval=interval, level=level, extrapolation=extrapolation, unseen=unseen)
+        options = PredictOptions(
+            interval=interval,
+            level=level,
+            extrapolation=extrapolation,
+            unseen=unseen,
+            terms=terms,
+            derivative=derivative,
+        )
         return self.predict_table(open_table(data, expect=self.inputs or None), options)
 
     @property
@@ -98,59 +138,30 @@ class Model:
         return self._has_given_se and len(self.surface.posterior.coefficients) < 1000
 
     def predict_rows(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction:
-        inputs = Inputs(self.description.structure.predictors, self._extras(options), options)
-        return self._predict(*inputs.of_rows(rows), options, inputs)
+        request = Request(self.description, self.surface, options)
+        prediction = request.answer(*request.inputs.of_rows(rows))
+        self._has_given_se |= options.interval is not None and len(rows) > 0
+        return prediction
 
     def predict_batches(self, table: Table, options: PredictOptions) -> Iterator[Prediction]:
         """At least one batch. Each carries the warnings of all rows so far."""
-        predictors, extras = self.description.structure.predictors, self._extras(options)
-        names = list(dict.fromkeys([*(one.name for one in predictors), *(column.name for column in extras)]))
+        request = Request(self.description, self.surface, options)
+        names, present = request.inputs.names, {column.name for column in table.columns}
         if not names or not table.n_rows:
             yield self.predict_rows([{}] * table.n_rows, options)
             return
-        present = {column.name for column in table.columns}
         for name in names:
             if name not in present:
                 raise absent(name)
-        inputs = Inputs(predictors, extras, options)
         rows = max(_BATCH_VALUES // max(len(names), len(self.description.structure.terms)), 1024)
         for batch in table.batches(names, rows):
-            yield self._predict(*inputs.of_batch(batch), options, inputs)
+            yield request.answer(*request.inputs.of_batch(batch))
 
     def predict_table(self, table: Table, options: PredictOptions) -> Prediction:
-        batches = list(self.predict_batches(table, options))
-        fields = ("values", "se", "lower", "upper") if options.interval else ("values",)
-        joined: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in batches]) for name in fields}
-        return replace(batches[-1], **joined)
-
-    def _extras(self, options: PredictOptions) -> list[Column]:
-        weights = self.description.weights if options.interval == "prediction" else None
-        return [column for column in (self.description.offset, weights) if column]
-
-    def _predict(self, matrix: Floats, incomplete: Mask | None, options: PredictOptions, inputs: Inputs) -> Prediction:
-        description = self.description
-        points = matrix[: len(description.structure.predictors)]
-        values = self.surface.values(points) * description.scale + description.centre
-        if description.offset:
-            values += matrix[len(points)]
-        if incomplete is not None:
-            values[incomplete] = np.nan
-        if options.interval is None:
-            return Prediction(values, warnings=inputs.warnings())
-        se = np.sqrt(self.surface.variances(points)) * self.diagnostics.sigma
-        self._has_given_se = True
-        if incomplete is not None:
-            se[incomplete] = np.nan
-        weights: Floats | float | None = 1.0 if options.interval == "prediction" else None
-        if weights and description.weights:
-            weights, name = matrix[-1], description.weights.name
-            if (matrix[-1] <= 0).any():
-                raise InputError("invalid_weight", f"A prediction interval needs `{name}` above 0 in every row.", name)
-        half = half_widths(se, weights, options.level, self.diagnostics)
-        return Prediction(values, se, values - half, values + half, inputs.warnings())
+        return joined(list(self.predict_batches(table, options)))
 
     def to_bytes(self) -> bytes:
-        return archive.write(self.description, self.surface)
+        return archive.write(self.description, self.surface, self.sample)
 
     @classmethod
     def from_bytes(cls, data: bytes, limits: Limits | None = None) -> "Model":
@@ -167,6 +178,10 @@ class Model:
             draft.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def _from_pickle(data: bytes) -> Model:
+    return Model.from_bytes(data, UNLIMITED)
+
+
+def load(path: str | os.PathLike[str], limits: Limits | None = None) -> Model:
     """Open a file that `Model.save` or the service's export wrote."""
-    return Model.from_bytes(Path(path).read_bytes())
+    return Model.from_bytes(Path(path).read_bytes(), limits)

@@ -165,3 +165,5 @@ class PredictOptions(Options):
     level: float = Field(default=0.95, gt=0, lt=1)
     extrapolation: Extrapolation = Field(default="clip", description="What to do outside a variable's domain.")
     unseen: Unseen = Field(default="error", description="What to do with a level that the fit did not see.")
+    terms: bool = Field(default=False, description="Also give each term's part, and the intercept.")
+    derivative: str | None = Field(default=None, description="Predict the slope in this variable, in its own units.")

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ssanova.arrays import Floats
+from ssanova.errors import InputError
 from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
 from ssanova.options import VariableType
 from ssanova.tables import Column
@@ -46,6 +47,13 @@ class Predictor:
         if self.column.type == "datetime" and abs(value) < 9e12:
             return str(np.datetime64(round(value * 1e6), "us")).removesuffix(".000000")
         return f"{value:.12g}"
+
+    def from_unit(self, units: Floats) -> list[float] | list[str]:
+        """As a request would give them: numbers, ISO text for datetimes, and a factor's levels."""
+        if self.is_factor:
+            return [self.levels[int(code)] for code in units]
+        values = self.domain[0] + units * (self.domain[1] - self.domain[0])
+        return [self.show(value) for value in values] if self.column.type == "datetime" else values.tolist()
 
     def to_unit(self, values: Floats, out: Floats) -> None:
         """Map values in the data's units to u, which is in [0, 1] inside the domain. A periodic one wraps."""
@@ -101,6 +109,17 @@ class Structure:
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""
         return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    def find_term(self, label: str) -> int:
+        """By its label, or by its variables in any order."""
+        if label in self.term_labels:
+            return self.term_labels.index(label)
+        wanted = sorted(part.strip(" `").casefold() for part in label.split(":"))
+        for index, term in enumerate(self.terms):
+            if sorted(self.predictors[variable].name.casefold() for variable in term) == wanted:
+                return index
+        known = ", ".join(f"`{one}`" for one in self.term_labels[:20]) + (", …" if len(self.terms) > 20 else "")
+        raise InputError("unknown_term", f"The model has no term `{label[:200]}`. Its terms are: {known}.")
 
     def role(self, variable: int, term: tuple[int, ...]) -> Role:
         rest = tuple(other for other in term if other != variable)

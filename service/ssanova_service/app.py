@@ -15,6 +15,7 @@ from ssanova_service.fits.routes import router as fits
 from ssanova_service.health.routes import router as health
 from ssanova_service.metrics.routes import router as metrics
 from ssanova_service.models.routes import router as models
+from ssanova_service.pages.routes import router as pages
 from ssanova_service.predictions.routes import router as predictions
 from ssanova_service.predictions.shortcut import Shortcut
 from ssanova_service.runtime import Runtime
@@ -49,7 +50,7 @@ def create_app(runtime: Runtime, any_host: bool = False, log_all: bool = False) 
         app.add_middleware(CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"])
     app.add_middleware(Observer, metrics=runtime.metrics, log_all=log_all)
     # Routes are tried in order, so the most frequent come first.
-    for router in (predictions, health, datasets, fits, models, aliases, metrics):
+    for router in (predictions, health, datasets, fits, models, aliases, metrics, pages):
         app.include_router(router)
     _document_keys(app)
     return app

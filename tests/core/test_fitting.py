@@ -114,7 +114,7 @@ def test_a_constant_predictor_is_left_out_with_a_warning(data, fitted):
 def test_a_duplicated_predictor_gives_a_warning_and_a_valid_fit(data, fitted):
     doubled = {**data, "copy": 2 * data["x"]}
     model = ssanova.fit(doubled, FORMULA + " + copy")
-    assert [(one.code, one.column) for one in model.diagnostics.warnings] == [("collinear", "copy")]
+    assert [(one.code, one.column) for one in model.diagnostics.warnings if one.column] == [("collinear", "copy")]
     assert rmse(model.predict(doubled), fitted) < 0.01
 
 

@@ -1,19 +1,47 @@
 """What selectors, fitting and models need of a basis."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from ssanova.arrays import Floats
+from ssanova.arrays import Floats, Ints
 from ssanova.errors import Notice
 from ssanova.rows import Rows
 from ssanova.solvers.criteria import Criterion
+from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import Posterior
 
 Arrays = Mapping[str, NDArray[Any]]
+
+
+class View(NamedTuple):
+    """Which function is asked for: one term or the whole fit, and its slope in one variable's u or its value."""
+
+    term: int | None = None
+    slope: int | None = None
+
+    def shows(self, term: int, variables: Collection[int]) -> bool:
+        """Whether a term has a part in it. The constant is term −1."""
+        return self.term in (None, term) and (self.slope is None or self.slope in variables)
+
+
+WHOLE = View()
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """The fit as a sum of columns that each belong to one term, with their Gram over all rows.
+
+    The constant is the first column, and term −1. `groups` gives the posterior's penalty that suits each column.
+    """
+
+    gram: Gram
+    terms: Ints
+    groups: Ints
+    coefficients: Floats
 
 
 class Surface(Protocol):
@@ -25,9 +53,12 @@ class Surface(Protocol):
     @property
     def posterior(self) -> Posterior: ...
 
-    def values(self, points: Floats) -> Floats: ...
+    @property
+    def decomposition(self) -> Decomposition: ...
 
-    def variances(self, points: Floats) -> Floats:
+    def values(self, points: Floats, view: View = WHOLE) -> Floats: ...
+
+    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
         """xᵀH⁻¹x: the variance of the fitted mean over σ²."""
         ...
 

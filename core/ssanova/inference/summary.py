@@ -4,13 +4,16 @@ import math
 
 import numpy as np
 
+from ssanova.arrays import Floats
 from ssanova.bases.base import Fit
 from ssanova.diagnostics import Diagnostics, SubspaceRecord, TermRecord
-from ssanova.errors import Notice
+from ssanova.inference.advice import advise
+from ssanova.inference.terms import Geometry, geometry
 from ssanova.options import Selector
 from ssanova.scan import Survey
 from ssanova.selectors import Selection
 from ssanova.solvers.criteria import gcv_score
+from ssanova.structure import Structure
 
 
 def summarise(
@@ -29,7 +32,8 @@ def summarise(
         term_edf[subspace.term] += index not in fit.aliased
     gcv = gcv_score(fit.rss, fit.edf, n, selector.alpha) * scale**2
     total = fit.surface.posterior.gram.total_squares
-    return Diagnostics(
+    shape = geometry(fit.surface.decomposition, len(structure.terms), fit.rss)
+    found = Diagnostics(
         n=n,
         n_dropped=survey.n_dropped,
         selector=selector.method,
@@ -41,29 +45,19 @@ def summarise(
         r_squared=1 - fit.rss / total if total else None,
         subspaces=subspaces,
         asp=selection.asp,
-        terms=[TermRecord(label=label, edf=edf) for label, edf in zip(structure.term_labels, term_edf, strict=True)],
+        terms=_terms(structure, term_edf, shape),
         seconds=seconds,
-        warnings=[*survey.warnings, *selection.warnings, *_solver_warnings(survey, selection, fit), *fit.warnings],
+        warnings=[],
     )
+    signals = shape.squares * max(n - fit.edf, 1e-9) / (fit.rss or 1e-100)
+    advice = advise(structure, found, fit.aliased, signals)
+    return found.model_copy(update={"warnings": [*survey.warnings, *selection.warnings, *fit.warnings, *advice]})
 
 
-def _solver_warnings(survey: Survey, selection: Selection, fit: Fit) -> list[Notice]:
-    structure, warnings = survey.structure, []
-    for subspace in (structure.unpenalised[index] for index in fit.aliased):
-        warnings.append(
-            Notice(
-                "collinear",
-                f"`{subspace.label}` is a combination of other terms, so it was left out. Predictions are sound, but "
-                "the effects of these terms cannot be told apart. Remove one of them.",
-                structure.predictors[subspace.variables[-1]].name,
-            )
-        )
-    if not selection.converged:
-        warnings.append(
-            Notice(
-                "not_converged",
-                "The search for smoothing parameters stopped before it converged. The fit is valid, but may be "
-                "smoothed less well than it could be. Try another `seed`, the other criterion, or fewer terms.",
-            )
-        )
-    return warnings
+def _terms(structure: Structure, edf: Floats, shape: Geometry) -> list[TermRecord]:
+    names = ("share", "collinearity", "cos_response", "cos_residual")
+    records = []
+    for term, label in enumerate(structure.term_labels):
+        figures = {name: value if math.isfinite(value := getattr(shape, name)[term]) else None for name in names}
+        records.append(TermRecord(label=label, edf=edf[term], **figures))
+    return records

@@ -30,10 +30,13 @@ def fit(
     options: FitOptions,
     parse: ParseQuery,
     out: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to save the model.")] = None,
+    report: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to write the HTML report.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the diagnostics as JSON, not the summary.")] = False,
     threads: Annotated[int | None, typer.Option(min=1, help="By default, one a core.")] = None,
 ) -> None:
-    """Fit a model to a file, and print its diagnostics as JSON."""
+    """Fit a model to a file, and print its summary."""
     _require_folder(out)
+    _require_folder(report, "--report")
     limits = Settings().limits
     with _progress() as bar:
         task = bar.add_task("read", total=1.0)
@@ -46,8 +49,9 @@ def fit(
         )
     if out is not None:
         model.save(out)
-    typer.echo(model.diagnostics.model_dump_json(indent=2))
-    _warn(model.diagnostics.warnings)
+    if report is not None:
+        report.write_text(model.report(), encoding="utf-8")
+    typer.echo(model.diagnostics.model_dump_json(indent=2) if as_json else model.summary())
 
 
 @with_model_options
@@ -61,7 +65,7 @@ def predict(
     """Predict each row of a file, as CSV."""
     _require_folder(out)
     limits = Settings().limits
-    loaded = ssanova.Model.from_bytes(model.read_bytes(), limits)
+    loaded = ssanova.load(model, limits)
     # Nothing is written until every row is answered, so that a refusal leaves no half of a result.
     with tempfile.TemporaryFile(dir=out.parent if out else None) as draft:
         with _progress() as bar:
@@ -81,9 +85,9 @@ def predict(
     _warn(warnings)
 
 
-def _require_folder(out: Path | None) -> None:
+def _require_folder(out: Path | None, option: str = "--out") -> None:
     if out is not None and not out.parent.is_dir():
-        raise typer.BadParameter(f"There is no folder {out.parent}.", param_hint="--out")
+        raise typer.BadParameter(f"There is no folder {out.parent}.", param_hint=option)
 
 
 def _progress() -> Progress:

@@ -35,7 +35,7 @@ def with_model_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _option(name: str, field: FieldInfo) -> inspect.Parameter:
-    kind = list[str] | None if is_repeated(field) else str | None
+    kind = bool | None if field.annotation is bool else list[str] | None if is_repeated(field) else str | None
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,

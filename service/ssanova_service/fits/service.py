@@ -59,6 +59,13 @@ def list_fits(backend: Backend, paging: Paging) -> Page[Fit]:
     return Page(items=[_fit(row) for row in rows], next_cursor=cursor)
 
 
+def active_fits(backend: Backend) -> list[Fit]:
+    """The first hundred, in the order in which they run."""
+    with backend.database.read() as connection:
+        rows = connection.execute(select(fits).where(fits.c.status.in_(ACTIVE)).order_by(fits.c.id).limit(100))
+        return [_fit(row) for row in rows.mappings()]
+
+
 def cancel_fit(backend: Backend, fit_id: str) -> Fit:
     """The worker finds at its next heartbeat that the fit is no longer its own, and stops."""
     with backend.database.write() as connection:

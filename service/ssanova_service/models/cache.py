@@ -1,17 +1,14 @@
 """Models in memory, so that a prediction needs no query."""
 
 import itertools
-import sys
 import threading
 from dataclasses import dataclass
 
-from ssanova import Limits, Model
+from ssanova import Model
 from ssanova.fitting import warm_up
+from ssanova.limits import UNLIMITED
 from ssanova_service.backend import Backend
 from ssanova_service.models import service
-
-# A stored model was checked when it came, and must open even if a limit has been lowered since.
-_STORED = Limits(terms=sys.maxsize, levels=sys.maxsize, coefficients=sys.maxsize)
 
 
 @dataclass(slots=True)
@@ -46,7 +43,7 @@ class ModelCache:
                 return entry
             model_id, content = service.get_file(self._backend, ref)
             self.warm_up()
-            entry = Loaded(model_id, Model.from_bytes(content, _STORED), len(content), next(self._uses))
+            entry = Loaded(model_id, Model.from_bytes(content, UNLIMITED), len(content), next(self._uses))
             self._make_room(entry.size)
             self._entries[ref] = entry
             return entry

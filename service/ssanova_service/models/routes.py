@@ -1,13 +1,16 @@
+from typing import Annotated
+
 import orjson
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from ssanova import Diagnostics
 from ssanova_service.models import service
-from ssanova_service.models.schemas import DIAGNOSTICS_EXAMPLE, StoredModel
+from ssanova_service.models.schemas import DIAGNOSTICS_EXAMPLE, Effects, Projection, ProjectRequest, StoredModel
 from ssanova_service.schemas import Page
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import PagingQuery, Running
+from ssanova_service.web.json_bodies import JsonRoute
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -50,6 +53,21 @@ def delete_model(ref: str, runtime: Running) -> None:
 def get_diagnostics(ref: str, runtime: Running) -> Response:
     """The smoothing parameters, how they were chosen, and how well the model fits."""
     return Response(orjson.dumps(service.get_diagnostics(runtime.backend, ref)), media_type="application/json")
+
+
+@router.get("/{ref}/effects", response_model=Effects)
+def get_effects(ref: str, runtime: Running, level: Annotated[float, Query(gt=0, lt=1)] = 0.95) -> Response:
+    """Each term on a grid in the data's units, with its band. Beyond two numeric variables, the rest are in slices."""
+    effects = runtime.models.load(ref).model.effects(level)
+    return Response(orjson.dumps({"terms": effects}, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
+
+
+def project(ref: str, request: ProjectRequest, runtime: Running) -> Projection:
+    """How much of the fit would be lost by keeping only those terms. It needs no dataset."""
+    return Projection(ratio=runtime.models.load(ref).model.project(request.terms))
+
+
+router.add_api_route("/{ref}/project", project, methods=["POST"], route_class_override=JsonRoute)
 
 
 @router.get("/{ref}/export", response_class=Response, responses={200: {"content": {_FILE: FILE_CONTENT[_FILE]}}})

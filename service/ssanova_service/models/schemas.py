@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Any
 
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from ssanova import Variable
 from ssanova_service.schemas import Reply
@@ -25,6 +25,30 @@ class StoredModel(Reply):
     created_at: datetime
 
 
+class EffectReply(Reply):
+    """All lists have one length."""
+
+    label: str = Field(examples=["hour"])
+    grid: dict[str, list[float | str]] = Field(examples=[{"hour": [0, 11.5, 23]}])
+    value: list[float | None] = Field(examples=[[-2.4, 3.1, -1.9]])
+    lower: list[float | None] = Field(examples=[[-2.7, 2.9, -2.2]])
+    upper: list[float | None] = Field(examples=[[-2.1, 3.3, -1.6]])
+
+
+class Effects(Reply):
+    terms: list[EffectReply]
+
+
+class ProjectRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    terms: list[str] = Field(max_length=10_000, description="The labels of those to keep.", examples=[["day", "hour"]])
+
+
+class Projection(Reply):
+    ratio: float = Field(description="The share of the fit that is lost, from 0 to 1.", examples=[0.004])
+
+
 DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "n": 20000,
     "n_dropped": 0,
@@ -45,7 +69,9 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
         "subsamples": [{"size": 595, "gcv": 0.0134, "lambda_over_theta": {"s(x)": 9.5e-8}}],
         "lambda_over_theta": {"s(x)": 2.1e-8},
     },
-    "terms": [{"label": "x", "edf": 8.9}],
+    "terms": [
+        {"label": "x", "edf": 8.9, "share": 1.0, "collinearity": 1.0, "cos_response": 0.98, "cos_residual": 0.001}
+    ],
     "seconds": {"scan": 0.01, "select": 0.05, "pass": 0.01, "solve": 0.01, "total": 0.08},
     "warnings": [],
 }

@@ -1,11 +1,12 @@
 """Predictions as JSON, CSV, Parquet and Arrow."""
 
+import csv
+import io
 import itertools
 import re
-import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,7 +29,9 @@ JSON_SLICE = 16_384
 class _CsvWriter:
     def __init__(self, sink: IO[bytes], schema: pa.Schema) -> None:
         self._sink = sink
-        sink.write(",".join(schema.names).encode() + b"\n")
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(schema.names)
+        sink.write(header.getvalue().encode())
 
     def write_batch(self, batch: pa.RecordBatch) -> None:
         buffer = pa.BufferOutputStream()
@@ -73,28 +76,36 @@ def negotiate(accept: str) -> str:
 
 def to_json(model_id: str, prediction: Prediction) -> bytes:
     """orjson writes NaN and infinity as null."""
-    reply = {"model_id": model_id, **dict(_columns(prediction, "predictions")), "warnings": prediction.warnings}
-    return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
+    return orjson.dumps({"model_id": model_id, **_fields(prediction)}, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def write_json(model_id: str, predictions: Iterable[Prediction], sink: IO[bytes], scratch: Path) -> tuple[Notice, ...]:
-    """As `to_json`, in bounded memory: each list grows in a file of its own. The result is the warnings."""
-    with ExitStack() as stack:
-        lists: dict[str, IO[bytes]] = {}
+    """As `to_json`, in bounded memory: the lists wait in a file, in pieces. The result is the warnings."""
+    pieces: defaultdict[tuple[str, str | None], list[tuple[int, int]]] = defaultdict(list)
+    with tempfile.SpooledTemporaryFile(1 << 22, dir=str(scratch)) as waiting:
         for batch in predictions:
-            for name, values in _columns(batch, "predictions"):
-                if name not in lists:
-                    lists[name] = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 22, dir=str(scratch)))
+            for name, label, values in _lists(batch):
                 for start in range(0, len(values), JSON_SLICE):
                     text = orjson.dumps(values[start : start + JSON_SLICE], option=orjson.OPT_SERIALIZE_NUMPY)
-                    lists[name].write(b"," * (lists[name].tell() > 0) + text[1:-1])
-        sink.write(b'{"model_id":' + orjson.dumps(model_id))
-        for name, file in lists.items():
-            sink.write(f',"{name}":['.encode())
-            file.seek(0)
-            shutil.copyfileobj(file, sink)
-            sink.write(b"]")
-    sink.write(b',"warnings":' + orjson.dumps(batch.warnings) + b"}")
+                    pieces[name, label].append((waiting.tell(), waiting.write(text[1:-1])))
+
+        def write(value: object, name: str | None = None, label: str | None = None) -> None:
+            if isinstance(value, dict):
+                sink.write(b"{")
+                for index, (key, inner) in enumerate(value.items()):
+                    sink.write(b"," * (index > 0) + orjson.dumps(key) + b":")
+                    write(inner, name or key, name and key)
+                sink.write(b"}")
+            elif isinstance(value, np.ndarray):
+                sink.write(b"[")
+                for index, (place, size) in enumerate(pieces[name or "", label]):
+                    waiting.seek(place)
+                    sink.write(b"," * (index > 0) + waiting.read(size))
+                sink.write(b"]")
+            else:
+                sink.write(orjson.dumps(value))
+
+        write({"model_id": model_id, **_fields(batch)})
     return batch.warnings
 
 
@@ -102,17 +113,34 @@ def write_table(predictions: Iterable[Prediction], media_type: str, sink: IO[byt
     """Write batch by batch. The result is the warnings of all rows."""
     batches = iter(predictions)
     first = next(batches)
-    schema = pa.schema([(name, pa.float64()) for name, _ in _columns(first, "prediction")])
+    schema = pa.schema([(name, pa.float64()) for name, _ in _columns(first)])
     writer = WRITERS[media_type](sink, schema)
     try:
         for batch in itertools.chain([first], batches):
-            arrays = [pa.array(values, mask=~np.isfinite(values)) for _, values in _columns(batch, "prediction")]
+            arrays = [pa.array(values, mask=~np.isfinite(values)) for _, values in _columns(batch)]
             writer.write_batch(pa.record_batch(arrays, schema=schema))
     finally:
         writer.close()
     return batch.warnings
 
 
-def _columns(prediction: Prediction, first: str) -> Iterator[tuple[str, Floats]]:
-    named = (first, prediction.values), ("se", prediction.se), ("lower", prediction.lower), ("upper", prediction.upper)
-    return ((name, values) for name, values in named if values is not None)
+def _fields(prediction: Prediction) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(prediction).items() if value is not None}
+    return {"predictions": fields.pop("values"), **fields}
+
+
+def _lists(prediction: Prediction) -> Iterator[tuple[str, str | None, Floats]]:
+    """Each array, with its field's name and, in `terms` and `terms_se`, its label."""
+    for name, value in _fields(prediction).items():
+        if isinstance(value, np.ndarray):
+            yield name, None, value
+        elif isinstance(value, dict):
+            yield from ((name, label, values) for label, values in value.items())
+
+
+def _columns(prediction: Prediction) -> Iterator[tuple[str, Floats]]:
+    """A label never comes first in a name, where a spreadsheet could take it for a formula."""
+    for name, label, values in _lists(prediction):
+        yield "prediction" if name == "predictions" else name if label is None else f"{name}.{label}", values
+    if prediction.intercept is not None:
+        yield "intercept", np.full(len(prediction.values), prediction.intercept)

@@ -71,4 +71,9 @@ class Predictions(Reply):
     se: list[float | None] = Field(default=[], description="Of the fitted mean.", examples=[[0.4]])
     lower: list[float | None] = Field(default=[], examples=[[88.8]])
     upper: list[float | None] = Field(default=[], examples=[[90.4]])
+    terms: dict[str, list[float | None]] = Field(
+        default={}, description="With `intercept` and any offset, they sum up."
+    )
+    terms_se: dict[str, list[float | None]] = Field(default={}, description="With `terms` and an `interval`.")
+    intercept: float | None = None
     warnings: list[Notice] = Field(examples=[[]])

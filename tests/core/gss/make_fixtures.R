@@ -54,10 +54,16 @@ fit_all <- function(models, n, name, checked) {
     new$offset <- new$base
     new$partial <- NULL
     predicted <- predict(fit, new, se.fit = TRUE)
+    shape <- summary(fit, diagnostics = TRUE)
+    terms <- seq_along(shape$pi)
+    diagnostics <- sprintf(
+      ',"share":%s,"collinearity":%s,"cos_response":%s,"cos_residual":%s', numbers(shape$pi), numbers(shape$kappa),
+      numbers(shape$cosines["cos.y", terms]), numbers(shape$cosines["cos.e", terms])
+    )
     sprintf(
-      '"%s":{"alpha":%g,"nlambda":%.15g,"theta":%s,"rows":%s,"sigma":%.12g,"gcv":%.12g,"fitted":%s,"se":%s}',
+      '"%s":{"alpha":%g,"nlambda":%.15g,"theta":%s,"rows":%s,"sigma":%.12g,"gcv":%.12g,"fitted":%s,"se":%s%s}',
       label, fit$alpha, fit$nlambda, numbers(fit$theta), numbers(fit$id.basis - 1), sqrt(fit$varht), fit$score,
-      numbers(predicted$fit), numbers(predicted$se.fit)
+      numbers(predicted$fit), numbers(predicted$se.fit), if (n > 1000) "" else diagnostics
     )
   })
   writeLines(paste0("{\n", paste(entries, collapse = ",\n"), "\n}"), paste0(name, ".json"))

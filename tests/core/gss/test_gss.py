@@ -69,6 +69,8 @@ def test_at_its_parameters_and_basis_rows_the_fit_is_that_of_gss(size, name):
     assert_allclose(ours.values, gss["fitted"], rtol=0, atol=1e-5 * data.y.std())
     assert_allclose(ours.se, gss["se"], rtol=1e-4)
     assert (model.diagnostics.sigma, model.diagnostics.gcv) == pytest.approx((gss["sigma"], gss["gcv"]), rel=1e-4)
+    for figure in ("share", "collinearity", "cos_response", "cos_residual") if size == "small" else ():
+        assert_allclose([getattr(term, figure) for term in model.diagnostics.terms], gss[figure], rtol=1e-5, atol=1e-7)
 
 
 @every_fixture

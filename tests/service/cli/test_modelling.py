@@ -21,7 +21,7 @@ def test_fit_takes_the_options_of_the_library_and_predict_writes_csv(run, data, 
     code, output, _ = run(
         *("fit", data, "--formula", FORMULA, "--out", tmp_path / "model", "--selector", "asp-u", "--seed", 3),
         *("--basis", '{"knots": [12, 5]}', "--variables", '{"x": {"domain": [0, 1]}}', "--weights", "w"),
-        *("--offset", "o", "--types", "site:category", "--na-values", "?"),
+        *("--offset", "o", "--types", "site:category", "--na-values", "?", "--json"),
     )
     assert (code, json.loads(output)["selector"]) == (0, "asp-u")
     expected = ssanova.fit(
@@ -58,6 +58,16 @@ def test_a_refused_prediction_writes_no_file(run, tmp_path, model_file):
     (tmp_path / "new.csv").write_text("x,z,site\n0.5,0.5,elsewhere\n")
     assert "elsewhere" in run("predict", tmp_path / "model", tmp_path / "new.csv", "--out", tmp_path / "out.csv")[0]
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_fit_prints_a_summary_and_writes_a_report_and_predict_gives_terms(run, data, tmp_path):
+    files = "--out", tmp_path / "model", "--report", tmp_path / "report.html"
+    output = run("fit", data, "--formula", "y ~ x + site", *files)[1]
+    assert all(part in output for part in ("y ~ x + site", "rows 500", "collinearity"))
+    assert "<h2>Effects</h2>" in (tmp_path / "report.html").read_text()
+    frame = pd.read_csv(io.StringIO(run("predict", tmp_path / "model", data, "--terms")[1]))
+    assert list(frame) == ["prediction", "terms.x", "terms.site", "intercept"]
+    np.testing.assert_allclose(frame.iloc[:, 1:].sum(axis=1), frame["prediction"])
 
 
 def test_the_help_lists_the_selectors(run):

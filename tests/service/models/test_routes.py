@@ -1,3 +1,4 @@
+import pytest
 from sqlalchemy import select
 
 import ssanova
@@ -50,3 +51,17 @@ def test_subspaces_are_rows_that_go_with_their_model(idle, backend, model_file):
     assert idle.delete(f"/v1/models/{model_id}").status_code == 204
     assert stored() == []
     problem(predict(idle, model_id), 404)
+
+
+def test_effects_and_projections_outlive_the_dataset(api):
+    dataset_id = upload(api, sample(1000))
+    model = f"/v1/models/{outcome(api, submit(api, dataset_id))['model_id']}"
+    api.delete(f"/v1/datasets/{dataset_id}")
+    effects = {term["label"]: term for term in ok(api.get(f"{model}/effects"))["terms"]}
+    assert effects["site"]["grid"] == {"site": ["a", "b", "c"]}
+    assert effects["site"]["value"][1] - effects["site"]["value"][0] == pytest.approx(1, abs=0.03)
+    both = effects["x:z"]
+    assert len({len(values) for values in (*both["grid"].values(), both["value"], both["lower"], both["upper"])}) == 1
+    ratios = [ok(api.post(f"{model}/project", json={"terms": kept}))["ratio"] for kept in (list(effects), ["x"], [])]
+    assert 0 == ratios[0] < 0.1 < ratios[1] < ratios[2] == pytest.approx(1)
+    assert "`x:z`" in problem(api.post(f"{model}/project", json={"terms": ["w"]}), 422)["detail"]

@@ -96,3 +96,13 @@ def test_no_rows_give_no_predictions(predict):
 )
 def test_a_bad_request_is_a_422_that_names_the_cause(predict, request_parts, cause):
     assert cause in problem(predict(**request_parts), 422)["detail"]
+
+
+def test_terms_and_derivatives_come_alike_from_rows_and_from_files(predict):
+    table, options = sample(30), {"terms": True, "derivative": "x", "interval": "confidence"}
+    reply = ok(predict(json={"rows": table.to_pylist(), **options}))
+    assert ok(predict(content=encode(table, "arrow"), params=options)) == reply
+    assert list(reply["terms"]) == list(reply["terms_se"]) == ["x", "z", "site", "x:z"]
+    np.testing.assert_allclose(np.sum(list(reply["terms"].values()), axis=0), reply["predictions"], atol=1e-12)
+    slopes = 5 * np.cos(5 * table["x"].to_numpy()) + table["z"].to_numpy()
+    assert np.median(np.abs(reply["predictions"] - slopes)) < 0.3

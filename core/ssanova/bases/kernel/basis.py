@@ -7,6 +7,7 @@ import numpy as np
 
 from ssanova.arrays import Floats
 from ssanova.bases.base import Fit
+from ssanova.bases.kernel.decomposition import decompose
 from ssanova.bases.kernel.functions import Functions
 from ssanova.bases.kernel.passes import Chunks, Passes, Stacked, Streamed
 from ssanova.bases.kernel.problem import KernelProblem
@@ -58,7 +59,9 @@ class Kernel:
         solution = state.solution
         groups = np.repeat([NULL, 0], [self._survey.structure.null_size, state.whitening.shape[1]])
         posterior = Posterior(state.gram, groups, solution.log_ratios, solution.coefficients())
-        surface = KernelSurface(self._functions, state.theta, state.whitening, posterior)
+        d, whitened = np.split(posterior.coefficients, [self._survey.structure.null_size])
+        by_term = decompose(self._functions, state.theta, d, state.whitening @ whitened, self._chunks, self._threads)
+        surface = KernelSurface(self._functions, state.theta, state.whitening, posterior, by_term)
         edf = problem.subspace_edf(state) if self._n_groups != 1 else solution.by_group(1 - solution.shrinkage)
         return Fit(surface, solution.rss, solution.edf, edf, tuple((solution.ridge.aliased - 1).tolist()), ())
 

@@ -20,6 +20,7 @@ class Tables(NamedTuple):
 
     A factor's is looked up: `lookup[j, levels[v] + code]`, where the place before each factor's first holds 0.
     `levels[v]` is −1 for a continuous variable. `slots[δ]` is padded with −1, the last slot, which holds 1.
+    The kernels of the variable `slope` are differentiated in u.
     """
 
     centres: Floats
@@ -27,6 +28,7 @@ class Tables(NamedTuple):
     levels: Ints
     lookup: Floats
     slots: Ints
+    slope: int = -1
 
 
 @compiled
@@ -74,6 +76,12 @@ def _fill(tables: Tables, prepared: tuple[Floats, Floats, Floats, Ints], j: int,
             continue
         z, p, h = tables.centres[v, j], _polynomial(polynomials, v, 0), _polynomial(polynomials, v, 1)
         p_z = _value(p, z - 0.5)
+        if v == tables.slope:
+            for row in range(count):
+                u = inside[v, row]
+                parts[2 * v, row] = z - 0.5
+                parts[2 * v + 1, row] = _slope(p, u - 0.5) * p_z + np.sign(u - z) * _slope(h, abs(u - z) - 0.5)
+            continue
         for row in range(count):
             parts[2 * v, row] = (inside[v, row] + past[v, row] - 0.5) * (z - 0.5)
         for row in range(count):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ssanova.arrays import Floats
+from ssanova.bases.base import WHOLE, View
 from ssanova.bases.kernel import compiled
 from ssanova.kernels import LINE, Factor
 from ssanova.structure import Structure
@@ -44,28 +45,35 @@ class Functions:
             row[: len(own)] = own
         return compiled.Tables(np.ascontiguousarray(self.centres), polynomials, levels, np.hstack(lookup), slots)
 
-    def null(self, points: Floats) -> Floats:
-        """The constant and each unpenalised subspace's function, a row each."""
-        values = np.ones((self.structure.null_size, points.shape[1]))
+    def null(self, points: Floats, view: View = WHOLE) -> Floats:
+        """The constant and each unpenalised subspace's function, a row each. Those that the view hides are 0."""
+        values = np.full((self.structure.null_size, points.shape[1]), float(view.shows(-1, ())))
         for out, subspace in zip(values[1:], self.structure.unpenalised, strict=True):
+            out[:] = view.shows(subspace.term, subspace.variables)
             for variable, part in zip(subspace.variables, subspace.parts, strict=True):
-                line = points[variable] - 0.5
-                # Two levels are ±½ too, and their mean is 0.
-                out *= line if part == LINE else np.where(line < -1, 0.0, line)
+                if variable != view.slope:
+                    line = points[variable] - 0.5
+                    # Two levels are ±½ too, and their mean is 0.
+                    out *= line if part == LINE else np.where(line < -1, 0.0, line)
         return values
 
-    def summed(self, points: Floats, theta: Floats) -> Floats:
+    def summed(self, points: Floats, theta: Floats, view: View = WHOLE) -> Floats:
         """Σ_δ θ_δ R_δ(z_j, x_i), a row a j."""
-        return compiled.kernel_columns(self.tables, points, theta, np.zeros(len(theta), np.int64), 1)[0]
+        tables = self.tables
+        if view != WHOLE:
+            shown = np.flatnonzero([view.shows(one.term, one.variables) for one in self.structure.penalised])
+            tables = tables._replace(slots=tables.slots[shown], slope=-1 if view.slope is None else view.slope)
+            theta = theta[shown]
+        return compiled.kernel_columns(tables, points, theta, np.zeros(len(theta), np.int64), 1)[0]
 
     def apart(self, points: Floats) -> Floats:
         """R_δ(z_j, x_i), as [δ, j, i]."""
         count = len(self.structure.penalised)
         return compiled.kernel_columns(self.tables, points, np.ones(count), np.arange(count), count)
 
-    def features(self, points: Floats, theta: Floats, whitening: Floats) -> Floats:
+    def features(self, points: Floats, theta: Floats, whitening: Floats, view: View = WHOLE) -> Floats:
         """The columns of X, a row each."""
-        return np.concatenate([self.null(points), whitening.T @ self.summed(points, theta)])
+        return np.concatenate([self.null(points, view), whitening.T @ self.summed(points, theta, view)])
 
     @cached_property
     def penalties(self) -> Floats:

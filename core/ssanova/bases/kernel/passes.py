@@ -28,7 +28,7 @@ class Passes(Protocol):
         ...
 
 
-def _summed(task: Callable[[Rows], Sum], chunks: Chunks, threads: Threads) -> Sum:
+def sum_over_rows(task: Callable[[Rows], Sum], chunks: Chunks, threads: Threads) -> Sum:
     """Blocks are worked on side by side and added in order, so the sum does not depend on the threads."""
 
     def results() -> Iterable[Sum]:
@@ -51,7 +51,7 @@ class Streamed:
         def task(rows: Rows) -> Gram:
             return Gram.of(self._functions.features(rows.points, theta, whitening), rows.response, rows.weights)
 
-        return _summed(task, *self._run)
+        return sum_over_rows(task, *self._run)
 
     def contract(self, theta: Floats, whitening: Floats, by_x: Floats, by_y: Floats) -> Floats:
         left, right = whitening @ by_x.T, whitening @ by_y
@@ -60,7 +60,7 @@ class Streamed:
             matrix = left @ self._functions.features(rows.points, theta, whitening) + np.outer(right, rows.response)
             return compiled.contract(self._functions.tables, rows.points, matrix * rows.weights)
 
-        sums: Floats = _summed(task, *self._run)
+        sums: Floats = sum_over_rows(task, *self._run)
         return theta * sums
 
 
@@ -80,7 +80,7 @@ class Stacked:
             parts = [w.T @ kernel for w, kernel in zip(whitenings, functions.apart(rows.points), strict=True)]
             return Gram.of(np.concatenate([functions.null(rows.points), *parts]), rows.response, rows.weights)
 
-        self._stack = _summed(task, chunks, threads)
+        self._stack = sum_over_rows(task, chunks, threads)
         self._last: tuple[Floats, Floats, Floats] | None = None
 
     def _project(self, theta: Floats, whitening: Floats) -> tuple[Floats, Floats]:

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ssanova.arrays import Floats
-from ssanova.bases.base import Arrays
+from ssanova.bases.base import WHOLE, Arrays, Decomposition, View
 from ssanova.bases.kernel import compiled
 from ssanova.bases.kernel.functions import Functions
-from ssanova.solvers.ridge import Posterior, Ridge
+from ssanova.solvers.gram import Gram
+from ssanova.solvers.ridge import NULL, Posterior, Ridge
 from ssanova.structure import Structure
 
 _BLOCK = 1024
@@ -23,17 +24,18 @@ class KernelSurface:
     theta: Floats
     whitening: Floats
     posterior: Posterior
+    decomposition: Decomposition
 
-    def values(self, points: Floats) -> Floats:
+    def values(self, points: Floats, view: View = WHOLE) -> Floats:
         def block(points: Floats) -> Floats:
-            raw = np.concatenate([self.functions.null(points), self.functions.summed(points, self.theta)])
+            raw = np.concatenate([self.functions.null(points, view), self.functions.summed(points, self.theta, view)])
             return compiled.combine(self._coefficients, raw)
 
         return _in_blocks(block, points)
 
-    def variances(self, points: Floats) -> Floats:
+    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
         def block(points: Floats) -> Floats:
-            features = self.functions.features(points, self.theta, self.whitening)
+            features = self.functions.features(points, self.theta, self.whitening, view)
             return np.einsum("ij,ij->j", features, self._covariance @ features)
 
         return np.maximum(_in_blocks(block, points), 0.0)
@@ -64,7 +66,17 @@ class KernelSurface:
         return covariance
 
     def arrays(self) -> Arrays:
-        return {"centres": self.functions.centres, "theta": self.theta, "whitening": self.whitening}
+        parts = self.decomposition
+        return {
+            "centres": self.functions.centres,
+            "theta": self.theta,
+            "whitening": self.whitening,
+            "parts_xx": parts.gram.xx,
+            "parts_xy": parts.gram.xy,
+            "parts_terms": parts.terms,
+            "parts_groups": parts.groups,
+            "parts_coefficients": parts.coefficients,
+        }
 
     @classmethod
     def from_arrays(cls, structure: Structure, posterior: Posterior, arrays: Arrays, most: int) -> "KernelSurface":
@@ -79,7 +91,17 @@ class KernelSurface:
         for predictor, values in zip(structure.predictors, centres, strict=True):
             if (values < 0).any() or (values > max(len(predictor.levels) - 1, 1)).any():
                 raise ValueError(f"a basis point is outside the domain of `{predictor.name}`")
-        return cls(Functions(structure, centres), theta, whitening, posterior)
+        return cls(Functions(structure, centres), theta, whitening, posterior, _decomposition(arrays, posterior.gram))
+
+
+def _decomposition(arrays: Arrays, whole: Gram) -> Decomposition:
+    xx, xy, coefficients = (arrays[f"parts_{name}"].astype(np.float64) for name in ("xx", "xy", "coefficients"))
+    terms, groups = (arrays[f"parts_{name}"].astype(np.int64) for name in ("terms", "groups"))
+    if {xy.shape, terms.shape, groups.shape, coefficients.shape} != {xx.shape[:1]} or xx.shape != xy.shape * 2:
+        raise ValueError("the arrays of its terms differ in size")
+    if xx[0, 0] <= 0 or (terms[0], groups[0]) != (-1, NULL) or not np.isin(groups, (NULL, 0)).all():
+        raise ValueError("the arrays of its terms do not begin with the constant")
+    return Decomposition(Gram(xx, xy, whole.yy, whole.n), terms, groups, coefficients)
 
 
 def _in_blocks(function: Callable[[Floats], Floats], points: Floats) -> Floats:

@@ -221,13 +221,16 @@ def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floa
 
 
 @compiled
-def term_values(tables: Tables, points: Floats, coefficients: Floats) -> Floats:
-    """The value of each term but the constant at each point, a row a term."""
+def sum_of_terms(tables: Tables, terms: Ints, points: Floats, coefficients: Floats) -> Floats:
+    """The sum of the given terms at each point."""
     count = points.shape[1]
-    out = np.zeros((len(tables.terms) - 1, count))
+    out = np.zeros(count)
     block = min(count, 256)
     places, ones = np.empty(block, np.int64), np.ones(block)
-    for term in range(1, len(tables.terms)):
+    for term in terms:
+        if term == 0:
+            out += coefficients[0]
+            continue
         first, size = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS]
         runs = np.empty((block, size, 4))
         for top in range(0, count, 256):
@@ -239,7 +242,7 @@ def term_values(tables: Tables, points: Floats, coefficients: Floats) -> Floats:
                     at = places[row] + tables.shifts[first + run]
                     for lane in range(4):
                         total += runs[row, run, lane] * coefficients[np.uint64(at + lane)]
-                out[term - 1, top + row] = total
+                out[top + row] += total
     return out
 
 

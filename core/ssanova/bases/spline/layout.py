@@ -77,6 +77,15 @@ class Layout:
             np.concatenate([np.zeros((0, 4, 4)), *(one.polynomials for one in splines)]),
         )
 
+    def slope_tables(self, variable: int) -> compiled.Tables:
+        """The tables with that variable's B-splines differentiated."""
+        own = np.repeat(
+            [margin.variable == variable for margin in self.margins], self.tables.margins[:, compiled.PIECES]
+        )
+        polynomials = self.tables.polynomials.copy()
+        polynomials[own] = np.roll(polynomials[own] * np.arange(4.0)[:, None], -1, axis=1)
+        return self.tables._replace(polynomials=polynomials)
+
     def transforms(self, columns: Columns) -> list[tuple[slice, slice, Floats]]:
         """For each term: its raw columns, its features, and the matrix of the features' raw coefficients."""
         ends = np.searchsorted(columns.terms, np.arange(len(self.terms) + 2))

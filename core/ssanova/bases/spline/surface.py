@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.bases.base import Arrays
+from ssanova.arrays import Floats, Ints
+from ssanova.bases.base import WHOLE, Arrays, Decomposition, View
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.layout import Columns, Layout
 from ssanova.bases.spline.margins import Margin, Splines
@@ -23,15 +23,17 @@ class SplineSurface:
     columns: Columns
     posterior: Posterior
 
-    def values(self, points: Floats) -> Floats:
-        values = np.full(points.shape[1], self._coefficients[0])
-        for term in compiled.term_values(self.layout.tables, points, self._coefficients):
-            values += term
-        return values
+    @property
+    def decomposition(self) -> Decomposition:
+        posterior = self.posterior
+        return Decomposition(posterior.gram, self.columns.terms - 1, posterior.groups, posterior.coefficients)
 
-    def variances(self, points: Floats) -> Floats:
-        tables, count = self.layout.tables, points.shape[1]
-        terms = np.arange(len(tables.terms))
+    def values(self, points: Floats, view: View = WHOLE) -> Floats:
+        tables, terms = self._parts(view)
+        return compiled.sum_of_terms(tables, terms, points, self._coefficients)
+
+    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
+        (tables, terms), count = self._parts(view), points.shape[1]
         columns, runs = self.layout.buffers(min(count, _BLOCK))
         variances = np.empty(count)
         for start in range(0, count, _BLOCK):
@@ -40,6 +42,13 @@ class SplineSurface:
             forms = compiled.quadratic_forms(tables, terms, columns, runs[: len(ones)], self._covariance)
             variances[start : start + _BLOCK] = forms
         return np.maximum(variances, 0.0)
+
+    def _parts(self, view: View) -> tuple[compiled.Tables, Ints]:
+        if view == WHOLE:
+            return self.layout.tables, np.arange(len(self.layout.terms) + 1)
+        variables = [[], *([self.layout.margins[margin].variable for margin in term] for term in self.layout.terms)]
+        terms = np.flatnonzero([view.shows(term, own) for term, own in enumerate(variables, -1)])
+        return self.layout.tables if view.slope is None else self.layout.slope_tables(view.slope), terms
 
     @cached_property
     def _coefficients(self) -> Floats:

@@ -1,0 +1,43 @@
+"""The fit term by term. All terms share the basis functions, so this takes a pass of its own."""
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.base import Decomposition
+from ssanova.bases.kernel import compiled
+from ssanova.bases.kernel.functions import Functions, whiten
+from ssanova.bases.kernel.passes import Chunks, sum_over_rows
+from ssanova.rows import Rows
+from ssanova.runtime import Threads
+from ssanova.solvers.gram import Gram
+from ssanova.solvers.ridge import NULL
+
+# Shared among the terms, for a projection to work with.
+_SPARE_COLUMNS = 150
+
+
+def decompose(
+    functions: Functions, theta: Floats, d: Floats, c: Floats, chunks: Chunks, threads: Threads
+) -> Decomposition:
+    """The columns are the null space, each term's own part of the fit, and a few of its smoothest functions."""
+    structure = functions.structure
+    terms, places = np.unique(np.array([one.term for one in structure.penalised], np.int64), return_inverse=True)
+    spare = max(_SPARE_COLUMNS // max(len(terms), 1), 6)
+    penalties = (np.tensordot(theta * (places == place), functions.penalties, 1) for place in range(len(terms)))
+    mixings = [np.column_stack([c, whiten(penalty)[:, -spare:]]) for penalty in penalties]
+
+    def task(rows: Rows) -> Gram:
+        by_term = compiled.kernel_columns(functions.tables, rows.points, theta, places, len(terms))
+        parts = [mixing.T @ kernel for mixing, kernel in zip(mixings, by_term, strict=True)]
+        return Gram.of(np.concatenate([functions.null(rows.points), *parts]), rows.response, rows.weights)
+
+    widths = [mixing.shape[1] for mixing in mixings]
+    is_fit = np.array([column == 0 for width in widths for column in range(width)], bool)
+    return Decomposition(
+        sum_over_rows(task, chunks, threads),
+        np.array(
+            [-1, *(one.term for one in structure.unpenalised), *np.repeat(terms, np.array(widths, np.int64))], np.int64
+        ),
+        np.concatenate([np.full(len(d), NULL), np.where(is_fit, NULL, 0)]),
+        np.concatenate([d, is_fit]),
+    )

@@ -1,0 +1,75 @@
+"""Each term on a grid, with its band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.base import Surface, View
+from ssanova.description import Description
+from ssanova.inference.intervals import half_widths
+from ssanova.sample import Sample
+
+# Along each of a term's first two numeric variables, by how many it has. Any further one is cut in slices.
+_POINTS = {1: 200, 2: 40}
+_SLICES = (0.1, 0.5, 0.9)
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Effect:
+    """All lists and arrays have one length, and the last variable of `grid` changes fastest.
+
+    The grid is in the data's units, with factors by level name and datetimes as ISO text.
+    """
+
+    label: str
+    grid: dict[str, list[float] | list[str]]
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class TermGrid:
+    """An effect as arrays with an axis a variable. `axes` holds u or codes."""
+
+    label: str
+    variables: tuple[int, ...]
+    axes: tuple[Floats, ...]
+    value: Floats
+    half_width: Floats
+
+
+def term_grid(description: Description, surface: Surface, sample: Sample, term: int, level: float) -> TermGrid:
+    structure = description.structure
+    variables = structure.terms[term]
+    axes = _axes(description, sample, variables)
+    mesh = np.meshgrid(*axes, indexing="ij")
+    points = np.zeros((len(structure.predictors), mesh[0].size))
+    points[list(variables)] = [part.ravel() for part in mesh]
+    value = surface.values(points, View(term=term)) * description.scale
+    se = np.sqrt(surface.variances(points, View(term=term))) * description.diagnostics.sigma
+    half_width, shape = half_widths(se, None, level, description.diagnostics), mesh[0].shape
+    return TermGrid(structure.term_labels[term], variables, axes, value.reshape(shape), half_width.reshape(shape))
+
+
+def as_effect(description: Description, grid: TermGrid) -> Effect:
+    predictors = [description.structure.predictors[variable] for variable in grid.variables]
+    mesh = np.meshgrid(*grid.axes, indexing="ij")
+    columns = {one.name: one.from_unit(part.ravel()) for one, part in zip(predictors, mesh, strict=True)}
+    value, half_width = grid.value.ravel(), grid.half_width.ravel()
+    return Effect(grid.label, columns, value, value - half_width, value + half_width)
+
+
+def _axes(description: Description, sample: Sample, variables: tuple[int, ...]) -> tuple[Floats, ...]:
+    predictors = description.structure.predictors
+    numeric = [variable for variable in variables if not predictors[variable].is_factor]
+    axes = {v: np.arange(float(len(predictors[v].levels))) for v in variables if v not in numeric}
+    axes |= {v: np.unique(np.quantile(sample.points[v], _SLICES, method="nearest")) for v in numeric[2:]}
+    if drawn := numeric[:2]:
+        room = (_MOST_POINTS / math.prod(map(len, axes.values()))) ** (1 / len(drawn))
+        count = max(min(_POINTS[len(drawn)] if len(variables) <= 2 else 25, int(room)), 4)
+        axes |= {v: np.linspace(sample.ends[v, 0], sample.ends[v, 1], count) for v in drawn}
+    return tuple(axes[variable] for variable in variables)

@@ -1,0 +1,72 @@
+"""The geometric diagnostics of Gu (2004). They are inner products over all rows, so a Gram holds them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.arrays import Floats
+from ssanova.bases.base import Decomposition
+from ssanova.solvers.gram import Gram
+from ssanova.solvers.ridge import NULL, Posterior, Ridge
+
+# A subspace that was smoothed away is still allowed about so much freedom to stand in for a dropped term.
+_LEAST_SMOOTHING = 1e-3
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """By term, with constants taken out. NaN stands where a term or the fit is 0.
+
+    `share` is Gu's π, the term's part of the fit along the fit: they sum to 1. `collinearity` is his κ, the root of
+    the variance inflation. `squares` is the term's own sum of squares.
+    """
+
+    share: Floats
+    collinearity: Floats
+    cos_response: Floats
+    cos_residual: Floats
+    squares: Floats
+
+
+def geometry(decomposition: Decomposition, n_terms: int, rss: float) -> Geometry:
+    gram = decomposition.gram
+    parts = (decomposition.terms[:, None] == np.arange(n_terms)) * decomposition.coefficients[:, None]
+    sums = gram.xx[0] @ parts
+    inner = parts.T @ gram.xx @ parts - np.outer(sums, sums) / gram.xx[0, 0]
+    with_response = gram.xy @ parts - sums * gram.xy[0] / gram.xx[0, 0]
+    with_fit, squares = inner.sum(axis=1), np.maximum(inner.diagonal(), 0.0)
+    present = squares > 1e-120 * gram.total_squares
+    lengths = np.where(present, np.sqrt(squares), np.nan)
+
+    collinearity = np.full(n_terms, np.nan)
+    values, vectors = np.linalg.eigh((inner / np.outer(lengths, lengths))[np.ix_(present, present)])
+    collinearity[present] = np.sqrt(vectors**2 @ (1 / np.maximum(values, 1e-16)))
+    return Geometry(
+        with_fit / (with_fit.sum() or np.nan),
+        collinearity,
+        with_response / lengths / np.sqrt(gram.total_squares or np.nan),
+        (with_response - with_fit) / lengths / np.sqrt(rss or np.nan),
+        squares,
+    )
+
+
+def projection_ratio(decomposition: Decomposition, posterior: Posterior, kept_terms: Collection[int]) -> float:
+    """‖fit − its projection on the kept terms‖² / ‖fit − its mean‖².
+
+    The kept terms take over what they can of the others, under about their own smoothing. With none, a basis that has
+    more functions than there are rows could take over anything.
+    """
+    gram, coefficients = decomposition.gram, decomposition.coefficients
+    kept = np.isin(decomposition.terms, [-1, *kept_terms])
+    dropped = np.where(kept, 0.0, coefficients)
+    total = coefficients @ gram.xx @ coefficients - (gram.xx[0] @ coefficients) ** 2 / gram.xx[0, 0]
+    if not dropped.any() or total <= 0:
+        return 0.0
+    products, columns = gram.xx @ dropped, np.flatnonzero(kept)
+    target = Gram(gram.xx, products, float(dropped @ products), gram.n).take(columns)
+    groups = decomposition.groups[columns]
+    largest = np.full(len(posterior.log_ratios), 1e-100)
+    np.maximum.at(largest, groups[groups != NULL], target.xx.diagonal()[groups != NULL] / gram.n)
+    solution = Ridge(target, groups).solve(np.minimum(posterior.log_ratios, np.log(_LEAST_SMOOTHING * largest)))
+    return min(solution.rss / float(total), 1.0)

@@ -1,0 +1,126 @@
+"""One term's effect: a curve, levels, a curve a level, or a heat map."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.ndimage import maximum_filter
+
+from ssanova.arrays import Floats, Mask
+from ssanova.inference.effects import TermGrid
+from ssanova.report.style import BLUE, INK, PALE, mark, plain, positions, tidy
+from ssanova.sample import Sample
+from ssanova.structure import Predictor, Structure
+
+_MOST_SLICES = 6
+_MOST_CURVES = 10
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A term, or a slice of one, over one or two variables. `rows` holds the sample's values of them."""
+
+    title: str
+    where: str
+    predictors: tuple[Predictor, ...]
+    axes: tuple[Floats, ...]
+    rows: Floats
+    value: Floats
+    half_width: Floats
+    reach: float | None
+
+    def draw(self, axes: Axes) -> None:
+        factors = [predictor.is_factor for predictor in self.predictors]
+        if factors == [True]:
+            _levels(axes, self)
+        elif factors == [False] or (factors == [False, True] and len(self.axes[1]) <= _MOST_CURVES):
+            _curves(axes, self)
+        else:
+            _heat_map(axes, self)
+
+
+def panels(structure: Structure, sample: Sample, grid: TermGrid) -> Iterator[Panel]:
+    """Numeric variables are drawn first. Beyond two, a term is shown at a few values of the rest."""
+    order = sorted(range(len(grid.axes)), key=lambda k: structure.predictors[grid.variables[k]].is_factor)
+    variables, axes = [grid.variables[k] for k in order], [grid.axes[k] for k in order]
+    predictors = [structure.predictors[variable] for variable in variables]
+    value, half_width = grid.value.transpose(order), grid.half_width.transpose(order)
+    slices = list(itertools.product(*(range(len(axis)) for axis in axes[2:])))
+    # The slices of a term share one colour scale.
+    reach = float(np.abs(value).max()) if len(slices) > 1 else None
+    for at in slices[:: -(-len(slices) // _MOST_SLICES)]:
+        where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))
+        cut: Any = (..., *at)
+        drawn = tuple(predictors[:2]), tuple(axes[:2]), sample.points[variables[:2]]
+        yield Panel(grid.label, where, *drawn, value[cut], half_width[cut], reach)
+
+
+def _at(predictor: Predictor, unit: float) -> str:
+    value = predictor.from_unit(np.array([unit]))[0]
+    return f"{predictor.name} = {value if isinstance(value, str) else format(value, '.4g')}"
+
+
+def _levels(axes: Axes, panel: Panel) -> None:
+    axes.axvline(0, color=PALE, zorder=0)
+    axes.errorbar(panel.value, panel.axes[0], xerr=panel.half_width, fmt="o", color=BLUE, markersize=4, linewidth=1.4)
+    axes.set_ylim(len(panel.value) - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=5)
+    mark(axes.yaxis, panel.predictors[0])
+    tidy(axes, "effect")
+
+
+def _curves(axes: Axes, panel: Panel) -> None:
+    along, x = panel.predictors[0], positions(panel.predictors[0], panel.axes[0])
+    levels = panel.predictors[1].levels if len(panel.axes) > 1 else ("",)
+    values, half_widths = (part.reshape(len(x), -1).T for part in (panel.value, panel.half_width))
+    axes.axhline(0, color=PALE, zorder=0)
+    for index, (level, value, half) in enumerate(zip(levels, values, half_widths, strict=True)):
+        colour = f"C{index}" if level else BLUE
+        axes.fill_between(x, value - half, value + half, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(x, value, color=colour, linewidth=1.6, label=plain(level, 14))
+    if len(levels) > 1:
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "columnspacing": 1}
+        axes.legend(fontsize=7.5, frameon=False, handlelength=1, ncols=3, **above)
+    # Where the data lie: a histogram under the curves.
+    counts, edges = np.histogram(panel.rows[0], 50, (panel.axes[0][0], panel.axes[0][-1]))
+    heights = 0.1 * counts / max(counts.max(), 1) + 0.008 * (counts > 0)
+    low, high = axes.get_ylim()
+    where = positions(along, edges)
+    axes.fill_between(
+        where, 0, [*heights, 0], step="post", color="#c5ccd6", linewidth=0, transform=axes.get_xaxis_transform()
+    )
+    axes.set_ylim(low - 0.12 * (high - low), high)
+    axes.locator_params(axis="y", nbins=5)
+    mark(axes.xaxis, along)
+    tidy(axes, along.name, "effect")
+
+
+def _heat_map(axes: Axes, panel: Panel) -> None:
+    value = np.ma.masked_array(panel.value, ~_occupied(panel))
+    reach = panel.reach or float(np.abs(value.compressed()).max(initial=0)) or 1.0
+    x, y = (positions(one, axis) for one, axis in zip(panel.predictors, panel.axes, strict=True))
+    axes.set_facecolor("#d5d9df")
+    mesh = axes.pcolormesh(x, y, value.T, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest", rasterized=True)
+    bar = axes.figure.colorbar(mesh, ax=axes, aspect=25, pad=0.02)
+    bar.ax.tick_params(colors=INK, labelsize=8, length=0)
+    bar.ax.spines["outline"].set_visible(False)
+    mark(axes.xaxis, panel.predictors[0])
+    mark(axes.yaxis, panel.predictors[1])
+    tidy(axes, *(predictor.name for predictor in panel.predictors))
+
+
+def _occupied(panel: Panel) -> Mask:
+    """The cells that have a row of the sample in or near them."""
+    cells = [np.abs(values[:, None] - axis).argmin(axis=1) for values, axis in zip(panel.rows, panel.axes, strict=True)]
+    occupied = np.zeros(panel.value.shape, bool)
+    occupied[cells[0], cells[1]] = True
+    reach = [
+        1
+        if predictor.is_factor
+        else max(3, 1 + 2 * round(len(axis) / 2 / len(np.unique(own))), round(60 / len(own) ** 0.5) | 1)
+        for predictor, axis, own in zip(panel.predictors, panel.axes, cells, strict=True)
+    ]
+    return maximum_filter(occupied, reach)

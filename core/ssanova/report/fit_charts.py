@@ -1,0 +1,46 @@
+"""Charts of how well a model fits, and of how its smoothing was chosen."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.special import ndtri
+
+from ssanova.arrays import Floats
+from ssanova.diagnostics import Diagnostics, SubspaceRecord
+from ssanova.report.style import BLUE, INK, ORANGE, tidy
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def residuals_against_fitted(axes: Axes, fitted: Floats, residuals: Floats) -> None:
+    axes.plot(fitted, residuals, ".", color=BLUE, alpha=0.3, markersize=4, markeredgewidth=0, rasterized=True)
+    axes.axhline(0, color=ORANGE, linewidth=1)
+    axes.locator_params(nbins=5)
+    tidy(axes, "fitted value", "residual / σ")
+
+
+def normal_quantiles(axes: Axes, residuals: Floats) -> None:
+    expected = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+    axes.plot(expected, np.sort(residuals), ".", color=BLUE, markersize=4, markeredgewidth=0, rasterized=True)
+    axes.plot(expected[[0, -1]], expected[[0, -1]], color=ORANGE, linewidth=1)
+    tidy(axes, "normal quantile", "residual / σ")
+
+
+def smoothing_path(axes: Axes, found: Diagnostics, subspace: SubspaceRecord) -> None:
+    """The subsamples' λ/θ against their size, the ASP line out to n, and the value in use, on log axes."""
+    assert found.asp is not None
+    sizes = np.log10([one.size for one in found.asp.subsamples])
+    ratios = np.log10([one.lambda_over_theta[subspace.label] for one in found.asp.subsamples])
+    ends, target = np.array([sizes.min(), np.log10(found.n)]), np.log10(found.asp.lambda_over_theta[subspace.label])
+    axes.plot(sizes, ratios, "o", color=BLUE, alpha=0.55, markersize=5, markeredgewidth=0)
+    axes.plot(ends, target + found.asp.exponent * (ends[1] - ends), color=INK, linewidth=1.2)
+    axes.plot(ends[1], target, "o", color=INK, markerfacecolor="white", markersize=6)
+    if found.selector == "asp-refined":
+        axes.plot(ends[1], np.log10(subspace.lambda_over_theta), "D", color=ORANGE, markersize=5.5)
+    low, high = axes.get_ylim()
+    axes.set_ylim(np.floor(low), np.ceil(high))
+    axes.margins(x=0.15)
+    axes.set_xticks(ends, [f"{10**end:,.0f}" for end in ends])
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: "10" + f"{power:z.0f}".translate(_RAISED)))
+    tidy(axes, "rows", "λ/θ")

@@ -1,0 +1,93 @@
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+import ssanova
+from ssanova_client import Client, ServiceError
+from tests.service.support import FORMULA, ROW, ok, sample, serving, truth
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("server"), api_key="secret") as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url, "secret") as opened:
+        yield opened
+
+
+def test_a_frame_goes_to_a_model_that_predicts_frames_rows_and_datasets_alike(client, tmp_path):
+    frame = sample().to_pandas().query("x > 0.01")
+    dataset = client.upload(frame)
+    model = client.fit(dataset, FORMULA, selector=ssanova.AspUniform(subsamples=3))
+    assert len(client.diagnostics(model)["asp"]["subsamples"]) == 3
+    expected = client.predict(model, dataset, interval="confidence")
+    assert client.predict(model, frame, interval="confidence") == expected
+    assert client.predict(model.id, frame[:5].to_dict("records")).predictions == expected.predictions[:5]
+    client.export(model, tmp_path / "model")
+    assert ssanova.load(tmp_path / "model").predict([ROW]) == pytest.approx(truth(**ROW), abs=0.05)
+    assert [effect["label"] for effect in client.effects(model)] == ["x", "z", "site", "x:z"]
+
+
+def test_a_list_of_rows_keeps_every_column_and_its_missing_values(client):
+    columns = client.upload([{"y": 1.5}, {"y": 2.5, "g": "a"}, {"y": 3.5, "g": pd.NA}]).columns
+    assert [(column["name"], column["n_missing"]) for column in columns] == [("y", 0), ("g", 2)]
+
+
+def test_a_refusal_and_a_failed_fit_raise_with_their_code(client):
+    dataset = client.upload(sample(3))
+    for formula, code, status in (("y ~ height", "unknown_column", 422), ("y ~ x * z", "too_few_rows", None)):
+        with pytest.raises(ServiceError) as caught:
+            client.fit(dataset, formula)
+        assert (caught.value.code, caught.value.status) == (code, status)
+
+
+def test_a_request_whose_answer_is_lost_is_sent_again_and_makes_nothing_twice(server, client, tmp_path, monkeypatch):
+    handle, faults = httpx.HTTPTransport.handle_request, ["lost", "busy"]
+
+    def unreliable(transport, request):
+        response = handle(transport, request)
+        if not faults:
+            return response
+        response.close()
+        if faults.pop() == "lost":
+            raise httpx.ReadError("lost")
+        return httpx.Response(429, headers={"retry-after": "0"})
+
+    (tmp_path / "once.csv").write_text("x,y\n1,2\n3,4\n")
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", unreliable)
+    dataset = client.upload(tmp_path / "once.csv")
+    stored = ok(server.client.get("/v1/datasets", auth=("", "secret")))["items"]
+    assert ([one["id"] for one in stored if one["name"] == "once.csv"], faults) == ([dataset.id], [])
+
+
+def test_importing_it_loads_neither_the_server_nor_the_compiler():
+    script = "import sys, ssanova_client; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"ssanova", "ssanova_service", "numba", "fastapi", "pyarrow", "numpy"}
+
+
+def test_the_tutorial_runs_and_what_it_says_is_so(server, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SSANOVA_API_KEY", "secret")
+    code = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL))
+    names = {}
+    exec(code.replace("http://127.0.0.1:8000", server.url), names)
+    with names["client"] as client:
+        assert client.project(names["full"], ["day", "hour"]) < 0.02 < client.project(names["full"], ["day"]) < 0.1
+        assert client.model("temperature").formula == "temp ~ day + hour"
+    assert "basis_used_up" in [warning["code"] for warning in names["diagnostics"]["warnings"]]
+    assert 80 < names["afternoon"].predictions[0] < 100
+    assert names["morning"].predictions[0] > 0
