@@ -65,7 +65,7 @@ def fit_table(
     plan = make_plan(options, table.columns, limits, table.n_rows)
     with thread_pool(threads, monitor.tick) as pool:
         with monitor.phase("scan"):
-            survey = scan(table, plan, monitor)
+            survey = scan(table, plan, monitor, pool)
             _require_rows(survey, options.selector)
             require_room(survey.structure, survey.n, survey.distinct, plan)
             basis = _basis(plan, survey, pool, monitor)

@@ -1,7 +1,9 @@
 """The first pass over the rows: domains, levels, and a uniform sample of bounded size."""
 
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +14,8 @@ from ssanova.monitor import Monitor
 from ssanova.options import KernelBasis
 from ssanova.planning import Plan
 from ssanova.profiles import Range, Tally, doubts
-from ssanova.rows import Reader, Rows
-from ssanova.runtime import random_stream
+from ssanova.rows import Chunk, Reader, Rows
+from ssanova.runtime import Threads, random_stream
 from ssanova.structure import Predictor, Structure
 from ssanova.tables import Table
 
@@ -29,14 +31,19 @@ class Encoding:
     recodes: tuple[Floats | None, ...]
     centre: float
     scale: float
+    threads: Threads
 
     def __call__(self, values: Sequence[Floats], response: Floats, weights: Floats | None) -> Rows:
         points = np.empty((len(self.predictors), len(response)))
-        for out, predictor, source, recode in zip(points, self.predictors, self.sources, self.recodes, strict=True):
+
+        def encode(variable: int) -> None:
+            recode, column = self.recodes[variable], values[self.sources[variable]]
             if recode is None:
-                predictor.to_unit(values[source], out)
+                self.predictors[variable].to_unit(column, points[variable])
             else:
-                out[:] = recode[values[source].astype(np.int64)]
+                points[variable] = recode[column.astype(np.int64)]
+
+        self.threads.map(encode, range(len(points)))
         scaled = (response - self.centre) / self.scale
         return Rows(points, scaled, np.ones(len(response)) if weights is None else np.array(weights))
 
@@ -76,7 +83,7 @@ class Survey:
                 yield self.encoding(chunk.values, chunk.response, chunk.weights)
 
 
-def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
+def scan(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> Survey:
     sample_size = _sample_size(plan, table.n_rows)
     wanted = _wanted_rows(plan)
     picked: list[Floats] = []
@@ -90,6 +97,12 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
     # rows come in chunks, nor on the rows that are left out.
     random = random_stream(plan.options.seed, 0)
     drawn: list[tuple[Floats, Floats]] = []
+
+    def draw(chunk: Chunk, share: float) -> None:
+        keys = random.random(len(chunk))
+        chosen = np.flatnonzero(keys < share)
+        drawn.append((keys[chosen], chunk.take(chosen)))
+
     n = 0
     for chunk in reader.chunks():
         monitor.tick(chunk.start / max(reader.n_rows, 1))
@@ -98,12 +111,10 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
         if not len(chunk):
             continue
         n += len(chunk)
-        for profile, values in zip(profiles, chunk.values, strict=True):
-            profile.add(values)
-        response.add(chunk.response)
-        keys = random.random(len(chunk))
-        chosen = np.flatnonzero(keys < sample_size / n)
-        drawn.append((keys[chosen], chunk.take(chosen)))
+        columns = zip([*profiles, response], [*chunk.values, chunk.response], strict=True)
+        adding = [partial(profile.add, values) for profile, values in columns]
+        tasks: list[Callable[[], None]] = [partial(draw, chunk, sample_size / n), *adding]
+        threads.map(operator.call, tasks)
     if n == 0:
         raise InputError("no_rows", f"No row can be used: {_why_dropped(reader)}.")
     sample = np.concatenate([rows[:, keys < sample_size / n] for keys, rows in drawn], axis=1)
@@ -131,7 +142,7 @@ def scan(table: Table, plan: Plan, monitor: Monitor) -> Survey:
         for source, one in zip(sources, predictors, strict=True)
     )
     centre, scale = _location(sample[-2], response, plan)
-    encoding = Encoding(predictors, tuple(sources), recodes, centre, scale)
+    encoding = Encoding(predictors, tuple(sources), recodes, centre, scale, threads)
     rows = encoding.of_matrix(sample)
     basis_rows = encoding.of_matrix(np.concatenate(picked, axis=1)) if picked else None
     counts, distributions = {}, {}

@@ -48,7 +48,7 @@ def mixed_data(n, seed=0, noise=0.3):
 
 def survey_of(data, formula, **options):
     table, options = open_table(data), FitOptions(formula=formula, **options)
-    return scan(table, make_plan(options, table.columns), Monitor()), options
+    return scan(table, make_plan(options, table.columns), Monitor(), Threads()), options
 
 
 def spline_of(data, formula, threads=None, **options):

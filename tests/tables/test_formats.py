@@ -53,6 +53,11 @@ def test_json_is_typed_from_all_its_records_across_blocks(upload, monkeypatch):
     assert [(one.code, one.column) for one in report.warnings] == [("unusable_column", "nested"), ("stray_values", "x")]
 
 
+@pytest.mark.parametrize("body", ['```json\n[{"x": 1}, {"x": 2}]\n```', '// made today\n{"x": 1}\n# more\n{"x": 2}\n'])
+def test_json_is_found_inside_a_fence_and_among_comments(upload, body):
+    assert upload(body)[0] == {"x": [1, 2]}
+
+
 def test_json_of_nothing_but_strings_is_typed_like_text(upload):
     assert upload('[{"n": "1", "zip": "01"}, {"n": "2", "zip": "02"}]')[0] == {"n": [1, 2], "zip": ["01", "02"]}
 

@@ -25,8 +25,10 @@ _BLOCK = 1 << 20
 _LONGEST_VALUE = 1 << 26
 # Records are Python objects, many times the size of their text.
 _VALUES_A_BATCH = 1 << 18
-_START = re.compile(rb'\s*(?:\[\s*[\[{\]]|\{\s*(?:\}|"(?:[^"\\\n]|\\.)*"\s*:))')
-_GAP = re.compile(r"[\s,]*")
+# Comment lines and Markdown's fences may stand around records.
+_ASIDE = r"(?://|#|```)[^\n]*\n"
+_START = re.compile(rf'(?:\s|{_ASIDE})*+(?:\[\s*[\[{{\]]|\{{\s*(?:\}}|"(?:[^"\\\n]|\\.)*"\s*:))'.encode())
+_GAP = re.compile(rf"(?:[\s,]+|{_ASIDE}|```\Z)*+")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
