@@ -50,6 +50,9 @@ class Site:
                 reply = self.client.request(method, path, **request)
                 if reply.status_code < 500:
                     return reply.raise_for_status().json()
+            for process, command in zip(self._processes, self._commands, strict=True):
+                if (process.poll() or 0) > 0:
+                    raise SystemExit(f"`ssanova {command[1]}` has stopped by itself. Run it alone to see why.")
             time.sleep(0.2)
         raise TimeoutError(f"The soak took over {_PATIENCE} seconds.")
 
@@ -67,7 +70,8 @@ class Site:
 
     def stop(self) -> None:
         for process in self._processes:
-            process.terminate()
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
             process.wait()
 
 
