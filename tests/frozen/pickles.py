@@ -1,0 +1,67 @@
+"""Writes what a user of this version would have pickled. Run it when the model format or an option class changes:
+
+    python -m tests.frozen.pickles NAME
+
+Never change a folder that has been released.
+"""
+
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+import ssanova
+from ssanova.sklearn import SSANOVARegressor
+from tests.core.reference import mixed_data
+
+FOLDER = Path(__file__).parent
+TERMS = "x * g + t + z + flag"
+
+
+def training_data():
+    frame = pd.DataFrame(mixed_data(200))
+    return frame.drop(columns=["y", "truth"]), frame["y"]
+
+
+def options():
+    """One of each class."""
+    return [
+        ssanova.AspAsymptotic(subsamples=4),
+        ssanova.AspRefined(criterion="reml"),
+        ssanova.AspUniform(p=2),
+        ssanova.Fixed(lambda_=1e-4),
+        ssanova.FullGcv(alpha=1.4),
+        ssanova.FullReml(),
+        ssanova.KernelBasis(size=20),
+        ssanova.Order(r=4),
+        ssanova.Skip(),
+        ssanova.SplineBasis(knots=(6, 3)),
+        ssanova.Variable(type="periodic", domain=(0, 1)),
+    ]
+
+
+def freeze(folder):
+    X, y = training_data()
+    settings = {
+        "variables": {"t": ssanova.Variable(type="periodic", domain=(0, 1))},
+        "weights": "w",
+        "selector": ssanova.FullGcv(alpha=1.4),
+        "basis": ssanova.SplineBasis(knots=(6, 3)),
+    }
+    model, regressor = ssanova.fit(X.assign(y=y), f"y ~ {TERMS}", **settings), SSANOVARegressor(TERMS, **settings)
+    regressor.fit(X, y)
+    folder.mkdir()
+    for name, thing in {"model": model, "regressor": regressor, "options": options()}.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
+    # Rows inside the data, and far outside them.
+    rows = pd.concat([X[:5], X[:3].assign(x=[-3.0, 1.04, 9.0], z=[4.0, -0.04, 0.5])]).to_dict("list")
+    found = model.evaluate(rows, interval="prediction", terms=True)
+    expected = {name: getattr(found, name).tolist() for name in ("values", "se", "upper")}
+    expected |= {"rows": rows, "terms": {label: values.tolist() for label, values in found.terms.items()}}
+    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    freeze(FOLDER / f"pickles-{sys.argv[1]}")
