@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

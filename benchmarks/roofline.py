@@ -10,7 +10,7 @@ from benchmarks.report import print_table
 from benchmarks.scenarios import M3_WHOLE, SCENARIOS, molecule_case
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.surface import SplineSurface
-from ssanova.runtime import thread_pool
+from ssanova.runtime.threads import thread_pool
 
 
 def _best(task: Callable[[int], object]) -> float:
@@ -27,7 +27,7 @@ def measure() -> None:
         models = [ssanova.fit(case.train, case.formula, threads=2) for _ in range(3)]
         seconds, surface = min(model.diagnostics.seconds["pass"] for model in models), models[0].surface
         assert isinstance(surface, SplineSurface)
-        runs, n = surface.layout.tables.terms[:, compiled.RUNS], len(case.train)
+        runs, n = surface.layout.arrays.terms[:, compiled.RUNS], len(case.train)
         # Each pair of runs is a 4 × 4 update: 32 operations, and 128 bytes of the Gram read and written in the cache.
         updates = n * (runs.sum() ** 2 + runs.sum()) / 2
         rows.append(

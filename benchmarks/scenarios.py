@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import beta
 
 from benchmarks.cases import Case
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 # mgcv's knots for a main effect, and for each margin of a two-way and a three-way term.
 MGCV_KNOTS = {1: 20, 2: 10, 3: 5}

@@ -16,7 +16,7 @@ from benchmarks.report import print_table
 from benchmarks.scale import M2, peak_megabytes
 from benchmarks.scenarios import SCENARIOS
 from benchmarks.service import Service, running_service
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 _ROW = json.dumps({"rows": [{"x1": 0.3, "x2": 0.6, "x3": 0.2}]}).encode()
 _ARROW, _PARQUET, _JSON = "application/vnd.apache.arrow.file", "application/vnd.apache.parquet", "application/json"

@@ -6,6 +6,7 @@ from ssanova.fitting import fit
 from ssanova.inference.effects import Effect
 from ssanova.limits import Limits
 from ssanova.model import Model, load
+from ssanova.model.prediction import Prediction
 from ssanova.options import (
     AspAsymptotic,
     AspRefined,
@@ -19,7 +20,6 @@ from ssanova.options import (
     SplineBasis,
     Variable,
 )
-from ssanova.prediction import Prediction
 
 __all__ = [
     "AspAsymptotic",

@@ -5,11 +5,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from ssanova.errors import Notice
 
 
-class Record(BaseModel):
+class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, validate_by_name=True, serialize_by_alias=True)
 
 
-class SubspaceRecord(Record):
+class SubspaceRecord(_Record):
     label: str
     term: str
     theta: float
@@ -17,13 +17,13 @@ class SubspaceRecord(Record):
     edf: float
 
 
-class SubsampleRecord(Record):
+class SubsampleRecord(_Record):
     size: int
     gcv: float | None
     lambda_over_theta: dict[str, float]
 
 
-class AspRecord(Record):
+class AspRecord(_Record):
     """What the subsamples gave, and its extrapolation to all rows."""
 
     b: int
@@ -35,7 +35,7 @@ class AspRecord(Record):
     lambda_over_theta: dict[str, float]
 
 
-class TermRecord(Record):
+class TermRecord(_Record):
     """The diagnostics of Gu (2004). They are null for a term or a fit that is 0."""
 
     label: str
@@ -46,7 +46,7 @@ class TermRecord(Record):
     cos_residual: float | None
 
 
-class Diagnostics(Record):
+class Diagnostics(_Record):
     n: int = Field(lt=2**63)
     n_dropped: int = Field(description="Rows left out for a missing value.")
     selector: str

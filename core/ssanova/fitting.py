@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ssanova.bases.kernel.basis import Kernel
-from ssanova.bases.spline.basis import Spline
-from ssanova.description import Description
+from ssanova.bases.kernel.basis import KernelFitter
+from ssanova.bases.memory import require_within_limits
+from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import InputError
-from ssanova.footprint import require_room
-from ssanova.inference.summary import summarise
+from ssanova.inference.description import Description
+from ssanova.inference.diagnose import diagnose
 from ssanova.limits import Limits
 from ssanova.model import Model
-from ssanova.monitor import Monitor, Progress
 from ssanova.options import AspRefined, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
-from ssanova.planning import Plan, make_plan
-from ssanova.runtime import Threads, thread_pool
-from ssanova.sample import Sample
-from ssanova.scan import Survey, scan
+from ssanova.rows.sample import StoredSample
+from ssanova.rows.training import TrainingSet, read_training_set
+from ssanova.runtime.monitor import Monitor, Progress
+from ssanova.runtime.threads import Threads, thread_pool
 from ssanova.selectors import Task, select
 from ssanova.tables import Table, open_table
+from ssanova.terms.planning import Plan, make_plan
 
 
 def fit(
@@ -65,38 +65,38 @@ def fit_table(
     plan = make_plan(options, table.columns, limits, table.n_rows)
     with thread_pool(threads, monitor.tick) as pool:
         with monitor.phase("scan"):
-            survey = scan(table, plan, monitor, pool)
-            _require_rows(survey, options.selector)
-            require_room(survey.structure, survey.n, survey.distinct, plan)
-            basis = _basis(plan, survey, pool, monitor)
+            training = read_training_set(table, plan, monitor, pool)
+            _require_rows(training, options.selector)
+            require_within_limits(training.structure, training.n, training.distinct, plan)
+            fitter = _fitter(plan, training, pool)
         with monitor.phase("select"):
-            selection = select(options.selector, Task(survey, basis, options.seed, pool, monitor))
+            selection = select(options.selector, Task(training, fitter, options.seed, pool, monitor))
         with monitor.phase("solve"):
-            solved = basis.solve(selection.log_ratios)
-            diagnostics = summarise(options.selector, survey, selection, solved, monitor.seconds())
+            solved = fitter.solve(selection.log_ratios)
+            diagnostics = diagnose(options.selector, training, selection, solved, monitor.seconds())
             monitor.tick(1.0)
-    centre, scale = survey.encoding.centre, survey.encoding.scale
+    centre, scale = training.encoding.centre, training.encoding.scale
     description = Description(
-        options, survey.structure, plan.response, plan.weights, plan.offset, centre, scale, diagnostics
+        options, training.structure, plan.response, plan.weights, plan.offset, centre, scale, diagnostics
     )
-    return Model(description, solved.surface, Sample.of(survey, options.seed))
+    return Model(description, solved.surface, StoredSample.of(training, options.seed))
 
 
-def _basis(plan: Plan, survey: Survey, threads: Threads, monitor: Monitor) -> Spline | Kernel:
+def _fitter(plan: Plan, training: TrainingSet, threads: Threads) -> SplineFitter | KernelFitter:
     if isinstance(plan.options.basis, KernelBasis):
-        return Kernel(plan.options.basis, survey, plan.options.seed, threads, monitor)
-    return Spline(plan.options.basis, survey, threads, monitor)
+        return KernelFitter(plan.options.basis, training, plan.options.seed, threads)
+    return SplineFitter(plan.options.basis, training, threads)
 
 
-def _require_rows(survey: Survey, selector: Selector) -> None:
-    size = survey.structure.null_size
+def _require_rows(training: TrainingSet, selector: Selector) -> None:
+    size = training.structure.null_size
     least = int(selector.alpha * size) + 1
-    if survey.n < least:
-        names = ", ".join(f"`{predictor.name}`" for predictor in survey.structure.predictors[:8]) or "the constant"
+    if training.n < least:
+        names = ", ".join(f"`{predictor.name}`" for predictor in training.structure.predictors[:8]) or "the constant"
         raise InputError(
             "too_few_rows",
             f"The model has {size} unpenalised functions of {names}, so it needs at least {least} usable rows, and "
-            f"there are {survey.n}. Use fewer terms or more rows.",
+            f"there are {training.n}. Use fewer terms or more rows.",
         )
 
 

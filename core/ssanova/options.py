@@ -113,7 +113,10 @@ class SplineBasis(Options):
 
     kind: Literal["spline"] = "spline"
     knots: tuple[Annotated[int, Field(ge=2, le=2000)], ...] | None = Field(
-        default=None, min_length=1, max_length=4, description="Knots a margin, by the term's order: [40, 16, 6]."
+        default=None,
+        min_length=1,
+        max_length=4,
+        description="Knots per variable, for main effects, two-way interactions and so on: [40, 16, 6].",
     )
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
-from ssanova.arrays import Floats
 from ssanova.fitting import fit
 from ssanova.options import Basis, Extrapolation, Selector, Unseen, Variable
+from ssanova.runtime.arrays import Floats
 
 
 class SSANOVARegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -13,6 +13,8 @@ from selenium.webdriver.common.by import By
 import ssanova
 from tests.service.support import ok, sample, serving, submit, upload
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src=x onerror="document.title=1"> $a_{'
 QUIET = (
     "disable-gpu",

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ssanova.bases.spline.basis import Spline
-from ssanova.monitor import Monitor
+from ssanova.bases.spline.basis import SplineFitter
 from ssanova.options import FitOptions
-from ssanova.planning import make_plan
-from ssanova.runtime import Threads
-from ssanova.scan import scan
+from ssanova.rows.training import read_training_set
+from ssanova.runtime.monitor import Monitor
+from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
 from ssanova.tables import open_table
+from ssanova.terms.planning import make_plan
 
 
 def k1(u):
@@ -46,14 +46,14 @@ def mixed_data(n, seed=0, noise=0.3):
     }
 
 
-def survey_of(data, formula, **options):
+def training_set(data, formula, **options):
     table, options = open_table(data), FitOptions(formula=formula, **options)
-    return scan(table, make_plan(options, table.columns), Monitor(), Threads()), options
+    return read_training_set(table, make_plan(options, table.columns), Monitor(), Threads()), options
 
 
 def spline_of(data, formula, threads=None, **options):
-    survey, options = survey_of(data, formula, **options)
-    return survey, Spline(options.basis, survey, threads or Threads(), Monitor())
+    training, options = training_set(data, formula, **options)
+    return training, SplineFitter(options.basis, training, threads or Threads())
 
 
 def ridge_problem(n=120, seed=0):

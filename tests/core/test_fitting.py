@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ssanova
-from ssanova import InputError, Variable, rows
-from tests.core.reference import codes, mixed_data, rmse, survey_of
+from ssanova import InputError, Variable
+from ssanova.rows import partitions, reader
+from tests.core.reference import codes, mixed_data, rmse, training_set
 
 FORMULA = "y ~ x * z + g * t + flag"
 
@@ -37,8 +38,8 @@ def test_a_file_gives_the_same_fit(data, fitted, tmp_path):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_model_does_not_depend_on_threads_and_on_chunks_only_by_rounding(data, fitted, threads, monkeypatch):
     assert_array_equal(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted)
-    monkeypatch.setattr(rows, "_CHUNK_ROWS", 1024)
-    monkeypatch.setattr(rows, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(reader, "_CHUNK_ROWS", 1024)
+    monkeypatch.setattr(partitions, "_KEPT_BYTES", 0)
     assert_allclose(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted, rtol=0, atol=1e-12)
 
 
@@ -49,7 +50,7 @@ def test_the_seed_picks_the_subsamples(data):
 
 def test_the_sample_is_uniform_even_if_the_same_seed_made_the_data():
     x = np.random.default_rng(0).random(200_000)
-    sample = survey_of({"x": x, "y": x}, "y ~ x")[0].sample
+    sample = training_set({"x": x, "y": x}, "y ~ x")[0].sample
     assert sample.points.mean() == pytest.approx(0.5, abs=0.01)
 
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 from fastapi.testclient import TestClient
 from sqlalchemy import text
 
-from ssanova.archive import VERSION
+from ssanova.model.archive import VERSION
 from ssanova_service.app import create_app
 from ssanova_service.backend import Backend
 from ssanova_service.db.migrate import migrate

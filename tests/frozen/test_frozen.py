@@ -10,7 +10,7 @@ from fastapi.testclient import TestClient
 from numpy.testing import assert_allclose
 
 import ssanova
-from ssanova.archive import VERSION
+from ssanova.model.archive import VERSION
 from ssanova_service.app import create_app
 from ssanova_service.backend import Backend
 from ssanova_service.db.migrate import migrate

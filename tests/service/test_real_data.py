@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from tests.core.awkward import COLUMNS, with_column
 from tests.core.reference import rmse
+from tests.core.tables.forms import FORMS
 from tests.service.support import ROW, encode, ok, outcome, problem, sample, submit, truth
-from tests.tables.forms import FORMS
 
 # Reading and fitting are the same code on both set-ups.
 pytestmark = pytest.mark.parametrize("new_place", ["local"], indirect=True, scope="session")

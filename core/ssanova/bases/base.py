@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from ssanova.arrays import Floats, Ints
 from ssanova.errors import Notice
-from ssanova.rows import Rows
+from ssanova.rows.encoding import Rows
+from ssanova.runtime.arrays import Floats, Ints
 from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
@@ -17,18 +17,18 @@ from ssanova.solvers.ridge import Posterior
 Arrays = Mapping[str, NDArray[Any]]
 
 
-class View(NamedTuple):
-    """Which function is asked for: one term or the whole fit, and its slope in one variable's u or its value."""
+class Component(NamedTuple):
+    """Which function is asked for: one term or the whole fit, and its value or its derivative in one variable's u."""
 
     term: int | None = None
-    slope: int | None = None
+    derivative: int | None = None
 
-    def shows(self, term: int, variables: Collection[int]) -> bool:
+    def includes(self, term: int, variables: Collection[int]) -> bool:
         """Whether a term has a part in it. The constant is term −1."""
-        return self.term in (None, term) and (self.slope is None or self.slope in variables)
+        return self.term in (None, term) and (self.derivative is None or self.derivative in variables)
 
 
-WHOLE = View()
+WHOLE = Component()
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class Surface(Protocol):
     @property
     def decomposition(self) -> Decomposition: ...
 
-    def values(self, points: Floats, view: View = WHOLE) -> Floats: ...
+    def values(self, points: Floats, component: Component = WHOLE) -> Floats: ...
 
-    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
+    def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
         """xᵀH⁻¹x: the variance of the fitted mean over σ²."""
         ...
 
@@ -74,11 +74,11 @@ class Problem(Protocol):
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum: ...
 
-    def smoothen(self, criterion: Criterion, floor: Floats) -> Optimum:
+    def minimise_above(self, criterion: Criterion, floor: Floats) -> Optimum:
         """Minimise from `floor`, among the parameters that smooth every subspace at least as much."""
         ...
 
-    def rescale(self, alpha: float, log_ratios: Floats) -> Optimum:
+    def minimise_lambda(self, alpha: float, log_ratios: Floats) -> Optimum:
         """Hold θ, and minimise GCV over λ."""
         ...
 
@@ -93,15 +93,15 @@ class Problem(Protocol):
 
 def skip_start(problem: Problem, alpha: float) -> Optimum:
     """Gu and Wahba (1991): fit with θ_δ = 1 / tr R_δ, and make each θ_δ the roughness that its subspace then has."""
-    first = problem.rescale(alpha, problem.log_traces() - 8)
+    first = problem.minimise_lambda(alpha, problem.log_traces() - 8)
     if len(first.log_ratios) == 1:
         return first
     ratios = -problem.log_norms(first.log_ratios)
-    return problem.rescale(alpha, ratios + (first.log_ratios - ratios).max())
+    return problem.minimise_lambda(alpha, ratios + (first.log_ratios - ratios).max())
 
 
 @dataclass(frozen=True)
-class Fit:
+class SolvedFit:
     """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`."""
 
     surface: Surface
@@ -112,18 +112,20 @@ class Fit:
     warnings: tuple[Notice, ...]
 
 
-class Basis(Protocol):
+class Fitter(Protocol):
+    """One basis on one training set."""
+
     @property
     def least_rows(self) -> int:
         """The size below which a subsample cannot tell the smoothing parameters."""
         ...
 
-    def subsample(self, rows: Rows, rough: bool = False) -> Problem:
-        """A `rough` one is solved only as well as a start for a search on all rows needs."""
+    def subsample(self, rows: Rows, approximate: bool = False) -> Problem:
+        """An `approximate` one is solved only as well as a start for a search on all rows needs."""
         ...
 
-    def whole(self, rough: bool = False) -> Problem:
-        """All rows. The first call makes the pass. A `rough` search ends once the rest is far below the noise."""
+    def all_rows(self, approximate: bool = False) -> Problem:
+        """The first call makes the pass. An `approximate` search ends once the rest is far below the noise."""
         ...
 
-    def solve(self, log_ratios: Floats) -> Fit: ...
+    def solve(self, log_ratios: Floats) -> SolvedFit: ...

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.bases.base import Surface, View
-from ssanova.description import Description
+from ssanova.bases.base import Component, Surface
+from ssanova.inference.description import Description
 from ssanova.inference.intervals import half_widths
-from ssanova.sample import Sample
+from ssanova.rows.sample import StoredSample
+from ssanova.runtime.arrays import Floats
 
 # Along each of a term's first two numeric variables, by how many it has. Any further one is cut in slices.
 _POINTS = {1: 200, 2: 40}
@@ -42,15 +42,15 @@ class TermGrid:
     half_width: Floats
 
 
-def term_grid(description: Description, surface: Surface, sample: Sample, term: int, level: float) -> TermGrid:
+def term_grid(description: Description, surface: Surface, sample: StoredSample, term: int, level: float) -> TermGrid:
     structure = description.structure
     variables = structure.terms[term]
     axes = _axes(description, sample, variables)
     mesh = np.meshgrid(*axes, indexing="ij")
     points = np.zeros((len(structure.predictors), mesh[0].size))
     points[list(variables)] = [part.ravel() for part in mesh]
-    value = surface.values(points, View(term=term)) * description.scale
-    se = np.sqrt(surface.variances(points, View(term=term))) * description.diagnostics.sigma
+    value = surface.values(points, Component(term=term)) * description.scale
+    se = np.sqrt(surface.variances(points, Component(term=term))) * description.diagnostics.sigma
     half_width, shape = half_widths(se, None, level, description.diagnostics), mesh[0].shape
     return TermGrid(structure.term_labels[term], variables, axes, value.reshape(shape), half_width.reshape(shape))
 
@@ -63,7 +63,7 @@ def as_effect(description: Description, grid: TermGrid) -> Effect:
     return Effect(grid.label, columns, value, value - half_width, value + half_width)
 
 
-def _axes(description: Description, sample: Sample, variables: tuple[int, ...]) -> tuple[Floats, ...]:
+def _axes(description: Description, sample: StoredSample, variables: tuple[int, ...]) -> tuple[Floats, ...]:
     predictors = description.structure.predictors
     numeric = [variable for variable in variables if not predictors[variable].is_factor]
     axes = {v: np.arange(float(len(predictors[v].levels))) for v in variables if v not in numeric}

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-from ssanova.arrays import Floats
 from ssanova.diagnostics import Diagnostics
+from ssanova.runtime.arrays import Floats
 
 
 def half_widths(se: Floats, weights: Floats | float | None, level: float, diagnostics: Diagnostics) -> Floats:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.arrays import Floats
 from ssanova.bases.base import Decomposition
+from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior, Ridge
 

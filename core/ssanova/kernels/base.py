@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from numpy.polynomial.polynomial import polyval
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

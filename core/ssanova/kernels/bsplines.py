@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 
 def extended(knots: Floats, degree: int) -> Floats:

@@ -1,8 +1,8 @@
 from typing import ClassVar
 
-from ssanova.arrays import Floats
 from ssanova.kernels import bsplines
 from ssanova.kernels.base import K2, LINE, MINUS_K4, SMOOTH, Continuous, Part
+from ssanova.runtime.arrays import Floats
 
 
 class Cubic(Continuous):

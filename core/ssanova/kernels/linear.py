@@ -1,8 +1,8 @@
 import numpy as np
 
-from ssanova.arrays import Floats
 from ssanova.kernels import bsplines
 from ssanova.kernels.base import K1, K2, SMOOTH, Continuous
+from ssanova.runtime.arrays import Floats
 
 
 class Linear(Continuous):

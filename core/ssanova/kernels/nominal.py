@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.linalg import helmert
 
-from ssanova.arrays import Floats
 from ssanova.kernels.base import Factor
+from ssanova.runtime.arrays import Floats
 
 
 class Nominal(Factor):

@@ -1,7 +1,7 @@
 import numpy as np
 
-from ssanova.arrays import Floats
 from ssanova.kernels.base import LINE, Continuous
+from ssanova.runtime.arrays import Floats
 
 
 class Parametric(Continuous):

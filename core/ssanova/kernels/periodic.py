@@ -1,9 +1,9 @@
 from scipy.linalg import null_space
 
-from ssanova.arrays import Floats
 from ssanova.kernels import bsplines
 from ssanova.kernels.base import SMOOTH, ZERO
 from ssanova.kernels.cubic import Cubic
+from ssanova.runtime.arrays import Floats
 
 
 class Periodic(Cubic):

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import maximum_filter
 
-from ssanova.arrays import Floats, Mask
 from ssanova.inference.effects import TermGrid
 from ssanova.report.style import BLUE, INK, PALE, mark, plain, positions, tidy
-from ssanova.sample import Sample
-from ssanova.structure import Predictor, Structure
+from ssanova.rows.sample import StoredSample
+from ssanova.runtime.arrays import Floats, Mask
+from ssanova.terms.structure import Predictor, Structure
 
 _MOST_SLICES = 6
 _MOST_CURVES = 10
@@ -42,7 +42,7 @@ class Panel:
             _heat_map(axes, self)
 
 
-def panels(structure: Structure, sample: Sample, grid: TermGrid) -> Iterator[Panel]:
+def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterator[Panel]:
     """Numeric variables are drawn first. Beyond two, a term is shown at a few values of the rest."""
     order = sorted(range(len(grid.axes)), key=lambda k: structure.predictors[grid.variables[k]].is_factor)
     variables, axes = [grid.variables[k] for k in order], [grid.axes[k] for k in order]

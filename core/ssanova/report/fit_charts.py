@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtri
 
-from ssanova.arrays import Floats
 from ssanova.diagnostics import Diagnostics, SubspaceRecord
 from ssanova.report.style import BLUE, INK, ORANGE, tidy
+from ssanova.runtime.arrays import Floats
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -13,13 +13,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ssanova.bases.base import Surface, View
-from ssanova.description import Description
+from ssanova.bases.base import Component, Surface
+from ssanova.inference.description import Description
 from ssanova.inference.effects import term_grid
 from ssanova.report import fit_charts, text
 from ssanova.report.effect_charts import Panel, panels
 from ssanova.report.style import plain
-from ssanova.sample import Sample
+from ssanova.rows.sample import StoredSample
 
 _MOST_CHARTS = 150
 # matplotlib's fonts are not thread-safe.
@@ -31,12 +31,12 @@ def _templates() -> Environment:
     return Environment(loader=PackageLoader("ssanova.report"), autoescape=True, undefined=StrictUndefined)
 
 
-def _panels(description: Description, surface: Surface, sample: Sample, terms: list[int]) -> list[Panel]:
+def _panels(description: Description, surface: Surface, sample: StoredSample, terms: list[int]) -> list[Panel]:
     grids = (term_grid(description, surface, sample, term, 0.95) for term in terms)
     return [panel for grid in grids for panel in panels(description.structure, sample, grid)]
 
 
-def effects_figure(description: Description, surface: Surface, sample: Sample, terms: list[int]) -> Figure:
+def effects_figure(description: Description, surface: Surface, sample: StoredSample, terms: list[int]) -> Figure:
     from matplotlib import pyplot
 
     drawn = _panels(description, surface, sample, terms)
@@ -50,11 +50,11 @@ def effects_figure(description: Description, surface: Surface, sample: Sample, t
     return figure
 
 
-def report_page(description: Description, surface: Surface, sample: Sample) -> str:
+def report_page(description: Description, surface: Surface, sample: StoredSample) -> str:
     found = description.diagnostics
     by_share = sorted(range(len(found.terms)), key=lambda term: -abs(found.terms[term].share or 0))[:_MOST_CHARTS]
     by_edf = sorted(found.subspaces, key=lambda subspace: -subspace.edf)[:_MOST_CHARTS] if found.asp else []
-    fitted = surface.values(sample.points, View())
+    fitted = surface.values(sample.points, Component())
     residuals = (sample.response - fitted) * np.sqrt(sample.weights) * description.scale / (found.sigma or 1.0)
     fitted = description.centre + description.scale * fitted
     effects = _panels(description, surface, sample, by_share)

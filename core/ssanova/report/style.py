@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from ssanova.arrays import Floats
-from ssanova.structure import Predictor
+from ssanova.runtime.arrays import Floats
+from ssanova.terms.structure import Predictor
 
 INK, BLUE, ORANGE, PALE = "#4a5361", "#2563a8", "#d9661f", "#e9ecf0"
 

@@ -2,8 +2,8 @@
 
 import textwrap
 
-from ssanova.description import Description
 from ssanova.diagnostics import TermRecord
+from ssanova.inference.description import Description
 
 TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual")
 

@@ -22,7 +22,7 @@ _METHODS: dict[str, Callable[[Any, Task], Selection]] = {
 
 
 def select(options: Selector, task: Task) -> Selection:
-    if not task.survey.structure.penalised:
+    if not task.training.structure.penalised:
         return Selection(np.zeros(0))
     return _METHODS[options.method](options, task)
 

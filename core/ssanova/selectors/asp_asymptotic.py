@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ssanova.arrays import Floats
 from ssanova.diagnostics import AspRecord
 from ssanova.options import AspAsymptotic
+from ssanova.runtime.arrays import Floats
 from ssanova.selectors.base import Selection, Task
 from ssanova.selectors.subsampling import mostly_converged, records, select_on_all_rows, subsample_size, too_few_rows
 from ssanova.solvers.criteria import Gcv
@@ -19,15 +19,15 @@ def select(options: AspAsymptotic, task: Task) -> Selection:
     sizes = [round(size) for size in np.linspace(smallest, smallest * 120 / 50, options.subsamples)]
     if too_few_rows(task, sizes[-1]):
         return select_on_all_rows(task, "gcv", options.alpha, sizes[-1])
-    problems = task.threads.map(lambda index: task.basis.subsample(task.draw(sizes[index], index)), range(len(sizes)))
+    problems = task.threads.map(lambda index: task.fitter.subsample(task.draw(sizes[index], index)), range(len(sizes)))
     optima = task.threads.map(lambda problem: problem.minimise(Gcv(options.alpha)), problems)
     # The subsamples' λ can be compared only at one θ.
     median = np.median([optimum.log_ratios for optimum in optima], axis=0)
-    rescaled = task.threads.map(lambda problem: problem.rescale(options.alpha, median), problems)
+    rescaled = task.threads.map(lambda problem: problem.minimise_lambda(options.alpha, median), problems)
 
     lambdas = np.exp([optimum.log_ratios[0] - median[0] for optimum in rescaled])
     constant, exponent = power_law(np.array(sizes, float), lambdas)
-    log_ratios = median + np.log(constant) - exponent * np.log(task.survey.n)
+    log_ratios = median + np.log(constant) - exponent * np.log(task.training.n)
     record = AspRecord(
         b=smallest,
         r=None,

@@ -19,9 +19,10 @@ def select(options: AspUniform, task: Task) -> Selection:
 
 
 def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Selection:
-    criterion, r, rough = Gcv(options.alpha), options.r, isinstance(options, AspRefined)
+    criterion, r, approximate = Gcv(options.alpha), options.r, isinstance(options, AspRefined)
     optima = task.threads.map(
-        lambda index: task.basis.subsample(task.draw(size, index), rough).minimise(criterion), range(options.subsamples)
+        lambda index: task.fitter.subsample(task.draw(size, index), approximate).minimise(criterion),
+        range(options.subsamples),
     )
     # λ and θ alone have no scale, so the median is taken of their ratios.
     median = np.median([optimum.log_ratios for optimum in optima], axis=0)
@@ -29,13 +30,13 @@ def extrapolate(options: AspUniform | AspRefined, task: Task, size: int) -> Sele
     p = options.p
     scores: dict[str, float] = {}
     if p is None:
-        larger = task.basis.subsample(task.draw(2 * size, options.subsamples), rough)
+        larger = task.fitter.subsample(task.draw(2 * size, options.subsamples), approximate)
         for candidate in (1, 2):
             value = larger.score(criterion, median - r / (candidate * r + 1) * math.log(2))
             scores[str(candidate)] = task.gcv(value, 2 * size)
         p = 1 if scores["1"] < scores["2"] else 2
     exponent = r / (p * r + 1)
-    log_ratios = median - exponent * math.log(task.survey.n / size)
+    log_ratios = median - exponent * math.log(task.training.n / size)
 
     record = AspRecord(
         b=size,

@@ -4,39 +4,40 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.bases.base import Basis
+from ssanova.bases.base import Fitter
 from ssanova.diagnostics import AspRecord
 from ssanova.errors import Notice
-from ssanova.monitor import Monitor
 from ssanova.options import CriterionName
-from ssanova.rows import Rows
-from ssanova.runtime import Threads, random_stream
-from ssanova.scan import Survey
+from ssanova.rows.encoding import Rows
+from ssanova.rows.training import TrainingSet
+from ssanova.runtime.arrays import Floats
+from ssanova.runtime.monitor import Monitor
+from ssanova.runtime.seeds import Purpose, random_stream
+from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import Gcv, Reml
 from ssanova.solvers.newton import Optimum
 
 
 @dataclass(frozen=True)
 class Task:
-    survey: Survey
-    basis: Basis
+    training: TrainingSet
+    fitter: Fitter
     seed: int
     threads: Threads
     monitor: Monitor
 
     def draw(self, size: int, index: int) -> Rows:
         """The uniform subsample of that index."""
-        random = random_stream(self.seed, 1, index)
-        return self.survey.sample.take(random.choice(len(self.survey.sample), size, replace=False))
+        random = random_stream(self.seed, Purpose.SUBSAMPLE, index)
+        return self.training.sample.take(random.choice(len(self.training.sample), size, replace=False))
 
     def by_label(self, log_ratios: Floats) -> dict[str, float]:
-        labels = [subspace.label for subspace in self.survey.structure.penalised]
+        labels = [subspace.label for subspace in self.training.structure.penalised]
         return dict(zip(labels, np.exp(log_ratios).tolist(), strict=True))
 
     def gcv(self, value: float, n: int) -> float:
         """A value of the criterion `Gcv` as the GCV score, in the response's units."""
-        return float(np.exp(value / n)) * self.survey.encoding.scale**2
+        return float(np.exp(value / n)) * self.training.encoding.scale**2
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,10 @@ def search_all_rows(task: Task, criterion: CriterionName, alpha: float, start: F
     REML smooths very smooth functions too little. GCV does better on those, but now and then leaves a term almost
     unpenalised, which is ruinous where the data are sparse. So REML sets the least smoothing, and GCV may add to it.
     """
-    problem = task.basis.whole(rough=criterion == "both")
+    problem = task.fitter.all_rows(approximate=criterion == "both")
     with task.monitor.phase("solve"):
         optimum = problem.minimise(Gcv(alpha) if criterion == "gcv" else Reml(), start)
         if criterion != "both":
             return optimum
-        smoother = problem.smoothen(Gcv(alpha), optimum.log_ratios)
+        smoother = problem.minimise_above(Gcv(alpha), optimum.log_ratios)
         return replace(smoother, converged=smoother.converged and optimum.converged)

@@ -8,4 +8,4 @@ from ssanova.selectors.base import Selection, Task
 
 def select(options: Order, task: Task) -> Selection:
     exponent = options.r / (options.p * options.r + 1)
-    return Selection(np.full(len(task.survey.structure.penalised), -exponent * np.log(task.survey.n)))
+    return Selection(np.full(len(task.training.structure.penalised), -exponent * np.log(task.training.n)))

@@ -6,6 +6,6 @@ from ssanova.selectors.base import Selection, Task
 
 
 def select(options: Skip, task: Task) -> Selection:
-    problem = task.basis.whole()
+    problem = task.fitter.all_rows()
     with task.monitor.phase("solve"):
         return Selection(skip_start(problem, options.alpha).log_ratios)

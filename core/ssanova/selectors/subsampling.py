@@ -12,12 +12,12 @@ from ssanova.solvers.newton import Optimum
 
 def subsample_size(task: Task, alpha: float, requested: int | None = None) -> int:
     """The paper's b = 50 n^¼, grown where the model is too large for so few rows."""
-    least = math.ceil(alpha * task.basis.least_rows)
-    return max(requested or round(50 * task.survey.n**0.25), least)
+    least = math.ceil(alpha * task.fitter.least_rows)
+    return max(requested or round(50 * task.training.n**0.25), least)
 
 
 def too_few_rows(task: Task, size: int) -> bool:
-    return 2 * size >= len(task.survey.sample)
+    return 2 * size >= len(task.training.sample)
 
 
 def records(task: Task, sizes: Sequence[int], optima: Sequence[Optimum]) -> list[SubsampleRecord]:
@@ -36,7 +36,7 @@ def select_on_all_rows(task: Task, criterion: CriterionName, alpha: float, size:
     optimum = search_all_rows(task, criterion, alpha)
     notice = Notice(
         "selected_on_all_rows",
-        f"The smoothing parameters were selected on all {task.survey.n:,} rows: subsamples of {size:,} would save "
+        f"The smoothing parameters were selected on all {task.training.n:,} rows: subsamples of {size:,} would save "
         "nothing.",
     )
     return Selection(optimum.log_ratios, optimum.converged, warnings=(notice,))

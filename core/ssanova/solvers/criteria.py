@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 from ssanova.solvers import dense
 from ssanova.solvers.ridge import Solution
 

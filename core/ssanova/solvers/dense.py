@@ -10,8 +10,9 @@ from functools import partial
 import numpy as np
 from scipy.linalg.lapack import dpotrs
 
-from ssanova.arrays import Floats, Ints
-from ssanova.runtime import Threads, compiled
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.compiler import compiled
+from ssanova.runtime.threads import Threads
 from ssanova.solvers.lapack import call
 
 _BAND = 128

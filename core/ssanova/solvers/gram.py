@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

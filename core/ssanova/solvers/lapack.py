@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 
 _name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

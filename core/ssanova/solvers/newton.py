@@ -6,8 +6,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.runtime import compiled
+from ssanova.runtime.arrays import Floats
+from ssanova.runtime.compiler import compiled
 from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.ridge import Ridge, Solution
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from ssanova.arrays import Floats, Ints
-from ssanova.runtime import Threads
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.threads import Threads
 from ssanova.solvers import dense
 from ssanova.solvers.gram import Gram
 

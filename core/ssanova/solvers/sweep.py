@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 from ssanova.solvers.ridge import NULL, Ridge
 
 

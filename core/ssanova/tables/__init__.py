@@ -1,6 +1,6 @@
 """Users' files and frames as typed Arrow batches.
 
-`sources` gives the raw columns of each format, `text` knows how people spell values, `survey` and `schema` decide
+`sources` gives the raw columns of each format, `text` knows how people spell values, `evidence` and `schema` decide
 each column's type, and `convert` (for batches) and `values` (for one value) read it with that type.
 """
 

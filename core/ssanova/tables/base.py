@@ -46,3 +46,7 @@ class Table(Protocol):
         may differ between batches. A boolean is bool. A datetime is timestamp[us], in UTC, with no zone.
         """
         ...
+
+    def split(self, rows: int) -> Sequence["Table"]:
+        """One or more tables of consecutive rows that can be read on their own, of about `rows` rows if possible."""
+        ...

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ssanova.errors import InputError
 from ssanova.tables import values
 from ssanova.tables.base import Column, ColumnType
-from ssanova.tables.sources.base import Chunk
+from ssanova.tables.sources.base import RawValues
 from ssanova.tables.text.dates import TIMESTAMP, DateTexts, iso_dates
 from ssanova.tables.text.levels import CATEGORY, text_levels
 from ssanova.tables.text.marks import flags, map_distinct, quoted, without, without_missing
@@ -44,7 +44,7 @@ def unusable(name: str, kind: pa.DataType) -> InputError:
     return InputError("unusable_column", message, name)
 
 
-def convert(chunk: Chunk, column: Column, start: int, strict: bool) -> pa.Array:
+def convert(chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Array:
     """Read values with their column's type. `start` is the number of rows before them.
 
     An unreadable value is an error if `strict`, and otherwise missing.
@@ -72,7 +72,7 @@ def convert(chunk: Chunk, column: Column, start: int, strict: bool) -> pa.Array:
     return result
 
 
-def as_text(chunk: Chunk) -> pa.Array:
+def as_text(chunk: RawValues) -> pa.Array:
     """Any values as strings, from which a type can be told."""
     if isinstance(chunk, list):
         return pa.array([value if isinstance(value, str) else values.to_level(value) for value in chunk], pa.string())

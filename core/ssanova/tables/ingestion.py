@@ -10,11 +10,11 @@ import pyarrow as pa
 from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
 from ssanova.tables.convert import as_text, convert
+from ssanova.tables.fields import SourceColumn, TypeDetector, stored_fields
 from ssanova.tables.options import DETECT, ParseOptions
-from ssanova.tables.plan import Field, Planner, stored_fields
 from ssanova.tables.report import TableReport
 from ssanova.tables.sources import open_file
-from ssanova.tables.sources.base import BATCH_ROWS, Chunk, Source
+from ssanova.tables.sources.base import BATCH_ROWS, RawValues, Source
 from ssanova.tables.summary import Summariser
 from ssanova.tables.writer import CanonicalWriter
 
@@ -47,48 +47,53 @@ def ingest(
     return report
 
 
-def write_canonical(source: Source, destination: Path, options: ParseOptions) -> tuple[TableReport, list[Field]]:
+def write_canonical(source: Source, destination: Path, options: ParseOptions) -> tuple[TableReport, list[SourceColumn]]:
     """Write the columns that can be read, and return their report and the columns that cannot.
 
-    The first batch nearly always shows the types, so the file is written while it is surveyed. Only where later
-    rows overturn a decision is it read a second time.
+    The first batch nearly always shows the types, so the file is written while the evidence is gathered. Only where
+    later rows overturn a decision is it read a second time.
     """
-    planner = Planner(source, options)
+    detector = TypeDetector(source, options)
     stored = stored_fields(source, options)
-    batches = _surveyed(source, planner)
+    batches = _with_evidence(source, detector)
     first = next(batches, None)
-    fields = stored or planner.fields()
+    fields = stored or detector.fields()
     with _Output(destination, fields) as output:
         for chunks, plain in chain([first] if first else [], batches):
             output.try_add(chunks, plain)
-        fields = stored or planner.fields()
+        fields = stored or detector.fields()
         if output.serves(fields):
-            return output.finish(source, fields, planner.notices)
+            return output.finish(source, fields, detector.notices)
     with _Output(destination, fields) as output:
         for chunks in _read_all(source):
             output.add(chunks, {})
-        return output.finish(source, fields, planner.notices)
+        return output.finish(source, fields, detector.notices)
 
 
-def _read_all(source: Source) -> Iterator[list[Chunk]]:
+def _read_all(source: Source) -> Iterator[list[RawValues]]:
     width = len(source.labels)
     return source.read(range(width), max(1, min(4 * BATCH_ROWS, _CELLS_A_BATCH // max(width, 1))))
 
 
-def _surveyed(source: Source, planner: Planner) -> Iterator[tuple[list[Chunk], dict[int, pa.Array | None]]]:
-    """Each batch, with those of its columns that the survey has read as plain numbers."""
+def _with_evidence(
+    source: Source, detector: TypeDetector
+) -> Iterator[tuple[list[RawValues], dict[int, pa.Array | None]]]:
+    """Each batch, with those of its columns that were already read as plain numbers."""
     for chunks in _read_all(source):
-        yield chunks, {index: survey.add(as_text(chunks[index])) for index, survey in planner.surveys.items()}
+        yield (
+            chunks,
+            {index: evidence.add(as_text(chunks[index])) for index, evidence in detector.evidence_by_column.items()},
+        )
 
 
-def _readable(fields: Sequence[Field]) -> list[Field]:
+def _readable(fields: Sequence[SourceColumn]) -> list[SourceColumn]:
     return [replace(field, column=replace(field.column, warnings=())) for field in fields if field.problem is None]
 
 
 class _Output:
     """One attempt at writing the table, with one choice of types."""
 
-    def __init__(self, destination: Path, fields: Sequence[Field]) -> None:
+    def __init__(self, destination: Path, fields: Sequence[SourceColumn]) -> None:
         self._fields = _readable(fields)
         self._summarisers = [Summariser() for _ in self._fields]
         self._writer = CanonicalWriter(destination, [field.column for field in self._fields])
@@ -101,7 +106,7 @@ class _Output:
     def __exit__(self, *_: object) -> None:
         self._writer.close()
 
-    def add(self, chunks: Sequence[Chunk], plain: dict[int, pa.Array | None]) -> None:
+    def add(self, chunks: Sequence[RawValues], plain: dict[int, pa.Array | None]) -> None:
         arrays = []
         for field, summariser in zip(self._fields, self._summarisers, strict=True):
             chunk, column = chunks[field.index], field.column
@@ -112,7 +117,7 @@ class _Output:
         self._writer.write(arrays)
         self._n_rows += len(chunks[0])
 
-    def try_add(self, chunks: Sequence[Chunk], plain: dict[int, pa.Array | None]) -> None:
+    def try_add(self, chunks: Sequence[RawValues], plain: dict[int, pa.Array | None]) -> None:
         """Add a batch under types that may yet change. An error counts only if it comes again with the final ones."""
         if not self._failed:
             try:
@@ -120,12 +125,12 @@ class _Output:
             except InputError:
                 self._failed = True
 
-    def serves(self, fields: Sequence[Field]) -> bool:
+    def serves(self, fields: Sequence[SourceColumn]) -> bool:
         return not self._failed and _readable(fields) == self._fields
 
     def finish(
-        self, source: Source, fields: Sequence[Field], notices: Sequence[Notice]
-    ) -> tuple[TableReport, list[Field]]:
+        self, source: Source, fields: Sequence[SourceColumn], notices: Sequence[Notice]
+    ) -> tuple[TableReport, list[SourceColumn]]:
         columns = [field.column for field in fields if field.problem is None]
         unread = [field for field in fields if field.problem is not None]
         summaries = tuple(each.summary(column) for each, column in zip(self._summarisers, columns, strict=True))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import TypeGuard
 
@@ -12,10 +13,10 @@ import pyarrow as pa
 from ssanova.limits import Limits
 from ssanova.tables.base import Column, Table
 from ssanova.tables.convert import convert
+from ssanova.tables.fields import SourceColumn, TypeDetector, expected_fields, stored_fields
 from ssanova.tables.ingestion import write_canonical
 from ssanova.tables.names import find_column
 from ssanova.tables.options import DETECT, ParseOptions
-from ssanova.tables.plan import Field, Planner, expected_fields, stored_fields
 from ssanova.tables.scratch import through_file
 from ssanova.tables.sources import open_file
 from ssanova.tables.sources.base import Source, TableSource
@@ -42,7 +43,7 @@ def open_table(
             Path(data).expanduser(), options, keep_rows=expect is not None, limits=limits, scratch=scratch
         )
     elif _is_table(data):
-        if expect is None and not options.types and not options.na_values:
+        if isinstance(data, _SourceTable) and expect is None and not options.types and not options.na_values:
             return data
         source = TableSource(data)
     else:
@@ -59,10 +60,10 @@ def _is_table(data: object) -> TypeGuard[Table]:
     return callable(getattr(type(data), "batches", None))
 
 
-def _typed_fields(source: Source, options: ParseOptions) -> list[Field]:
-    planner = Planner(source, options)
-    planner.survey_all()
-    return planner.fields()
+def _typed_fields(source: Source, options: ParseOptions) -> list[SourceColumn]:
+    detector = TypeDetector(source, options)
+    detector.read_evidence()
+    return detector.fields()
 
 
 def _parsed_once(text: Source, options: ParseOptions, path: Path) -> Table:
@@ -71,18 +72,23 @@ def _parsed_once(text: Source, options: ParseOptions, path: Path) -> Table:
     source = ParquetSource(path)
     # A table has no warnings of its own, so those on the file go with every column.
     columns = [replace(each.column, warnings=(*text.notices, *each.warnings)) for each in report.columns]
-    return _SourceTable(source, lambda: [*(Field(index, column) for index, column in enumerate(columns)), *unread])
+    return _SourceTable(
+        source, lambda: [*(SourceColumn(index, column) for index, column in enumerate(columns)), *unread]
+    )
 
 
 class _SourceTable:
-    """A source's columns, typed when first needed and converted as they are read."""
+    """A source's columns, typed when first needed and converted as they are read.
 
-    def __init__(self, source: Source, plan: Callable[[], list[Field]]) -> None:
-        self._source, self._plan = source, plan
+    It may be a part of a larger table, with `start` rows before it.
+    """
+
+    def __init__(self, source: Source, fields: Callable[[], list[SourceColumn]], start: int = 0) -> None:
+        self._source, self._find_fields, self._start = source, fields, start
 
     @cached_property
-    def _fields(self) -> dict[str, Field]:
-        return {field.column.name: field for field in self._plan()}
+    def _fields(self) -> dict[str, SourceColumn]:
+        return {field.column.name: field for field in self._find_fields()}
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
@@ -91,6 +97,12 @@ class _SourceTable:
     @property
     def n_rows(self) -> int:
         return self._source.n_rows
+
+    def split(self, rows: int) -> Sequence[Table]:
+        parts = self._source.split(rows)
+        starts = accumulate((part.n_rows for part in parts), initial=self._start)
+        fields = list(self._fields.values())
+        return [_SourceTable(part, lambda: fields, start) for part, start in zip(parts, starts, strict=False)]
 
     def batches(self, names: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
         fields = [self._fields.get(name) or self._fields[find_column(name, self._fields)] for name in names]
@@ -101,7 +113,7 @@ class _SourceTable:
             for start in range(0, self.n_rows, rows):
                 yield pa.record_batch([pa.nulls(min(rows, self.n_rows - start))], names=[""]).select([])
             return
-        start = 0
+        start = self._start
         for chunks in self._source.read([field.index for field in fields], rows):
             arrays = [convert(chunk, f.column, start, f.strict) for chunk, f in zip(chunks, fields, strict=True)]
             yield pa.RecordBatch.from_arrays(arrays, names=list(names))

@@ -1,4 +1,4 @@
-"""Deciding a text column's type and spelling from its survey, and saying so where that takes judgement."""
+"""Deciding a text column's type and spelling from its evidence, and saying so where that takes judgement."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from typing import Literal
 
 from ssanova.errors import InputError, Notice
 from ssanova.tables.base import Column, ColumnType
+from ssanova.tables.evidence import Occurrences, TypeEvidence
 from ssanova.tables.options import ParseOptions
-from ssanova.tables.survey import Survey, Tally
 from ssanova.tables.text.marks import quoted
 from ssanova.tables.text.numbers import readings
 
@@ -17,21 +17,21 @@ _NOUNS = {"number": "a number", "datetime": "a date", "boolean": "true or false"
 
 
 @dataclass(frozen=True)
-class Habits:
-    """What a file as a whole shows of its writer's habits. It settles columns that show nothing themselves."""
+class Conventions:
+    """What a file as a whole shows of its writer's conventions. It settles columns that show nothing themselves."""
 
     delimiter: str | None = None
     marks: frozenset[str] = frozenset()
     orders: frozenset[bool] = frozenset()
 
     @classmethod
-    def of(cls, surveys: Collection[Survey], delimiter: str | None) -> "Habits":
-        numbers = [survey for survey in surveys if guess_type(survey) == "number"]
-        dates = [survey for survey in surveys if guess_type(survey) == "datetime"]
+    def of(cls, evidence_by_column: Collection[TypeEvidence], delimiter: str | None) -> "Conventions":
+        numbers = [evidence for evidence in evidence_by_column if guess_type(evidence) == "number"]
+        dates = [evidence for evidence in evidence_by_column if guess_type(evidence) == "datetime"]
         return cls(
             delimiter,
-            frozenset(survey.marks.most_common(1)[0][0] for survey in numbers if survey.marks.total()),
-            frozenset(order for survey in dates for order in (True, False) if survey.orders[order].count),
+            frozenset(evidence.marks.most_common(1)[0][0] for evidence in numbers if evidence.marks.total()),
+            frozenset(order for evidence in dates for order in (True, False) if evidence.orders[order].count),
         )
 
 
@@ -40,104 +40,108 @@ def _outnumber(fitting: int, strays: int) -> bool:
     return strays == 0 or strays * 100 <= fitting or (strays == 1 and fitting >= 4)
 
 
-def guess_type(survey: Survey, declared_text: bool = False) -> ColumnType:
+def guess_type(evidence: TypeEvidence, declared_text: bool = False) -> ColumnType:
     """The type that the values show. `declared_text` says that their format had numbers, and stored them as text."""
-    if not survey.n_present:
+    if not evidence.n_present:
         return "category" if declared_text else "number"
-    strays = _number_strays(survey)
-    n_strays = sum(tally.count for tally in strays)
-    n_numbers = survey.n_present - n_strays
+    strays = _number_strays(evidence)
+    n_strays = sum(seen.count for seen in strays)
+    n_numbers = evidence.n_present - n_strays
     # Among measurements, a word or two such as "n.d." may be common, and still make no category.
-    words = sum(len(tally.distinct) for tally in strays) <= 3 and n_strays <= n_numbers
-    if _outnumber(n_numbers, n_strays) or (survey.many_numbers and (words or n_strays * 20 <= n_numbers)):
-        deliberate = declared_text and not n_strays and not survey.n_marked_missing
-        return "category" if survey.whole and (survey.leading_zeros or deliberate) else "number"
-    n_strays = survey.strays["datetime"].count
-    if _outnumber(survey.n_dates, n_strays) or n_strays * 20 <= survey.n_dates:
+    words = sum(len(seen.distinct) for seen in strays) <= 3 and n_strays <= n_numbers
+    if _outnumber(n_numbers, n_strays) or (evidence.many_numbers and (words or n_strays * 20 <= n_numbers)):
+        deliberate = declared_text and not n_strays and not evidence.n_marked_missing
+        return "category" if evidence.whole and (evidence.leading_zeros or deliberate) else "number"
+    n_strays = evidence.strays["datetime"].count
+    if _outnumber(evidence.n_dates, n_strays) or n_strays * 20 <= evidence.n_dates:
         return "datetime"
-    return "boolean" if survey.n_booleans == survey.n_present else "category"
+    return "boolean" if evidence.n_booleans == evidence.n_present else "category"
 
 
-def decide(name: str, survey: Survey, kind: ColumnType, habits: Habits, options: ParseOptions) -> Column:
-    """How to read a surveyed column as `kind`. Raises where its values truly have two meanings."""
+def decide(
+    name: str, evidence: TypeEvidence, kind: ColumnType, conventions: Conventions, options: ParseOptions
+) -> Column:
+    """How to read a text column as `kind`. Raises where its values truly have two meanings."""
     if kind == "number":
-        return _number_column(name, survey, habits, options)
+        return _number_column(name, evidence, conventions, options)
     if kind == "datetime":
-        return _date_column(name, survey, habits, options)
-    return Column(name, kind, warnings=_mixed(name, survey) if kind == "category" else (), na_values=options.na_values)
+        return _date_column(name, evidence, conventions, options)
+    return Column(
+        name, kind, warnings=_mixed(name, evidence) if kind == "category" else (), na_values=options.na_values
+    )
 
 
-def _unit(survey: Survey) -> str:
-    unit = max(survey.units, key=lambda key: survey.units[key].count, default="")
+def _unit(evidence: TypeEvidence) -> str:
+    unit = max(evidence.units, key=lambda key: evidence.units[key].count, default="")
     # A few per cent signs among bare numbers may mean another scale. A few currency signs do not.
-    return "" if unit == "%" and 2 * survey.units[unit].count < survey.n_numbers else unit
+    return "" if unit == "%" and 2 * evidence.units[unit].count < evidence.n_numbers else unit
 
 
-def _number_strays(survey: Survey) -> list[Tally]:
-    unit = _unit(survey)
-    return [survey.strays["number"], *(tally for key, tally in survey.units.items() if key != unit)]
+def _number_strays(evidence: TypeEvidence) -> list[Occurrences]:
+    unit = _unit(evidence)
+    return [evidence.strays["number"], *(seen for key, seen in evidence.units.items() if key != unit)]
 
 
-def _number_column(name: str, survey: Survey, habits: Habits, options: ParseOptions) -> Column:
-    notices = _stray_notices(name, "number", _number_strays(survey))
-    mark = options.decimal or _decimal_mark(name, survey, habits, notices)
-    grouped = survey.grouped or survey.either["," if mark == "." else "."].count > 0
-    unit = _unit(survey)
+def _number_column(name: str, evidence: TypeEvidence, conventions: Conventions, options: ParseOptions) -> Column:
+    notices = _stray_notices(name, "number", _number_strays(evidence))
+    mark = options.decimal or _decimal_mark(name, evidence, conventions, notices)
+    grouped = evidence.grouped or evidence.either["," if mark == "." else "."].count > 0
+    unit = _unit(evidence)
     if unit == "%":
         notices.append(Notice("per_cent", f"Column {quoted(name)} has per cent signs: 12% is read as 12.", name))
-    if survey.long_integers and survey.whole:
+    if evidence.long_integers and evidence.whole:
         message = f"Column {quoted(name)} has integers too long to keep exactly. If they are codes, {_retype(name)}."
         notices.append(Notice("long_integers", message, name))
     return Column(name, "number", None, tuple(notices), mark, grouped, unit, options.na_values)
 
 
-def _decimal_mark(name: str, survey: Survey, habits: Habits, notices: list[Notice]) -> Mark:
-    points, commas = survey.either["."], survey.either[","]
-    shown = {mark for mark, count in survey.marks.items() if count}
+def _decimal_mark(name: str, evidence: TypeEvidence, conventions: Conventions, notices: list[Notice]) -> Mark:
+    points, commas = evidence.either["."], evidence.either[","]
+    shown = {mark for mark, count in evidence.marks.items() if count}
     if len(shown) == 2:
         if commas.count:
             raise _ambiguous_number(name, commas)
         message = f"Column {quoted(name)} has both decimal points and decimal commas. Each is read as a decimal mark."
         notices.append(Notice("mixed_decimal_marks", message, name))
         return "."
-    if marks := shown or (set(habits.marks) if len(habits.marks) == 1 else set()):
+    if marks := shown or (set(conventions.marks) if len(conventions.marks) == 1 else set()):
         return "," if "," in marks and (shown or points.count or commas.count) else "."
     if commas.count:
-        if habits.delimiter != "," or points.count or habits.marks:
+        if conventions.delimiter != "," or points.count or conventions.marks:
             raise _ambiguous_number(name, commas)
         message = (
             f"Column {quoted(name)}: the comma in values such as {quoted(commas.value)} is read as a thousands "
             "separator. If it is a decimal comma, set decimal to ','."
         )
         notices.append(Notice("thousands_separator", message, name))
-    elif points.count and (habits.delimiter == ";" or habits.marks):
+    elif points.count and (conventions.delimiter == ";" or conventions.marks):
         raise _ambiguous_number(name, points)
     return "."
 
 
-def _ambiguous_number(name: str, tally: Tally) -> InputError:
-    found = readings(tally.value)
+def _ambiguous_number(name: str, seen: Occurrences) -> InputError:
+    found = readings(seen.value)
     assert found is not None
     message = (
-        f"Column {quoted(name)}, row {tally.row}: {quoted(tally.value)} may be {found.point:g} or {found.comma:g}, "
+        f"Column {quoted(name)}, row {seen.row}: {quoted(seen.value)} may be {found.point:g} or {found.comma:g}, "
         "and the other values do not settle it. Set decimal to '.' or ','."
     )
     return InputError("ambiguous_number", message, name)
 
 
-def _date_column(name: str, survey: Survey, habits: Habits, options: ParseOptions) -> Column:
-    by_day, by_month, either = (survey.orders[order] for order in (True, False, None))
+def _date_column(name: str, evidence: TypeEvidence, conventions: Conventions, options: ParseOptions) -> Column:
+    by_day, by_month, either = (evidence.orders[order] for order in (True, False, None))
     day_first = options.day_first
     if day_first is None and (by_day.count or by_month.count):
         day_first = by_day.count > by_month.count
     elif day_first is None and either.count:
-        if len(habits.orders) != 1:
+        if len(conventions.orders) != 1:
             message = (
                 f"Column {quoted(name)}, row {either.row}: in {quoted(either.value)} the day or the month may come "
                 "first, and no other date settles it. Set day_first to true or false."
             )
             raise InputError("ambiguous_date", message, name)
-        (day_first,) = habits.orders
+        (day_first,) = conventions.orders
     agreeing, contrary = (by_day, by_month) if day_first else (by_month, by_day)
     if contrary.count * 100 > agreeing.count and (options.day_first is None or not agreeing.count):
         other = f"row {agreeing.row}, {quoted(agreeing.value)}" if agreeing.count else "day_first"
@@ -146,7 +150,7 @@ def _date_column(name: str, survey: Survey, habits: Habits, options: ParseOption
             f"contradicts {other}. Write all dates in one order, or set day_first to the order that is right."
         )
         raise InputError("ambiguous_date", message, name)
-    notices = _stray_notices(name, "datetime", [survey.strays["datetime"], contrary])
+    notices = _stray_notices(name, "datetime", [evidence.strays["datetime"], contrary])
     return Column(name, "datetime", day_first, tuple(notices), na_values=options.na_values)
 
 
@@ -154,12 +158,12 @@ def _retype(name: str, kind: ColumnType = "category") -> str:
     return f"set types to {quoted(f'{name}:{kind}')}"
 
 
-def _stray_notices(name: str, kind: ColumnType, tallies: Iterable[Tally]) -> list[Notice]:
-    tallies = [tally for tally in tallies if tally.count]
-    if not tallies:
+def _stray_notices(name: str, kind: ColumnType, groups: Iterable[Occurrences]) -> list[Notice]:
+    groups = [seen for seen in groups if seen.count]
+    if not groups:
         return []
-    first = min(tallies, key=lambda tally: tally.row)
-    return [stray_notice(name, kind, first.row, first.value, sum(tally.count for tally in tallies))]
+    first = min(groups, key=lambda seen: seen.row)
+    return [stray_notice(name, kind, first.row, first.value, sum(seen.count for seen in groups))]
 
 
 def stray_notice(name: str, kind: ColumnType, row: int, value: object, count: int) -> Notice:
@@ -171,19 +175,19 @@ def stray_notice(name: str, kind: ColumnType, row: int, value: object, count: in
     return Notice("stray_values", message, name)
 
 
-def _mixed(name: str, survey: Survey) -> tuple[Notice, ...]:
+def _mixed(name: str, evidence: TypeEvidence) -> tuple[Notice, ...]:
     """A warning for a category in which most values are numbers or dates."""
-    candidates: tuple[tuple[ColumnType, list[Tally]], ...] = (
-        ("number", _number_strays(survey)),
-        ("datetime", [survey.strays["datetime"]]),
+    candidates: tuple[tuple[ColumnType, list[Occurrences]], ...] = (
+        ("number", _number_strays(evidence)),
+        ("datetime", [evidence.strays["datetime"]]),
     )
-    for kind, tallies in candidates:
-        count = sum(tally.count for tally in tallies)
-        if 0 < 2 * count <= survey.n_present and not survey.leading_zeros:
-            first = min((tally for tally in tallies if tally.count), key=lambda tally: tally.row)
+    for kind, groups in candidates:
+        count = sum(seen.count for seen in groups)
+        if 0 < 2 * count <= evidence.n_present and not evidence.leading_zeros:
+            first = min((seen for seen in groups if seen.count), key=lambda seen: seen.row)
             message = (
                 f"Column {quoted(name)} is a category because of values such as {quoted(first.value)} in row "
-                f"{first.row} ({count:,} of {survey.n_present:,}). To count those as missing, {_retype(name, kind)}."
+                f"{first.row} ({count:,} of {evidence.n_present:,}). To count those as missing, {_retype(name, kind)}."
             )
             return (Notice("mixed_values", message, name),)
     return ()

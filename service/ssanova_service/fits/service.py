@@ -3,8 +3,8 @@ import logging
 
 from sqlalchemy import Connection, RowMapping, func, insert, select, update
 
-from ssanova.footprint import foresee
-from ssanova.planning import make_plan
+from ssanova.bases.memory import check_from_summary
+from ssanova.terms.planning import make_plan
 from ssanova_service.backend import Backend
 from ssanova_service.datasets.service import get_dataset, lock_dataset
 from ssanova_service.db.clock import DatabaseSeconds, now
@@ -26,7 +26,9 @@ def create_fit(backend: Backend, queue: Queue, request: FitRequest, key: str | N
     def create(idempotency: dict[str, str]) -> str:
         dataset = get_dataset(backend, request.dataset_id)
         columns = [summary.column for summary in dataset.columns]
-        foresee(make_plan(request, columns, backend.settings.limits, dataset.n_rows), dataset.columns, dataset.n_rows)
+        check_from_summary(
+            make_plan(request, columns, backend.settings.limits, dataset.n_rows), dataset.columns, dataset.n_rows
+        )
         fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
         row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
         with backend.database.write() as connection:

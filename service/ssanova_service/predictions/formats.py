@@ -17,7 +17,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from ssanova import Notice, Prediction
-from ssanova.arrays import Floats
+from ssanova.runtime.arrays import Floats
 from ssanova_service.errors import NotAcceptable
 
 JSON = "application/json"

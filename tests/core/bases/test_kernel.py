@@ -4,12 +4,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ssanova
 from ssanova import InputError, Variable
-from ssanova.bases.kernel.functions import Functions
-from ssanova.bases.kernel.passes import Stacked, Streamed
+from ssanova.bases.kernel.functions import KernelFunctions
+from ssanova.bases.kernel.grams import Stacked, Streamed
 from ssanova.bases.kernel.problem import KernelProblem
-from ssanova.runtime import Threads
+from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import Gcv, Reml
-from tests.core.reference import cubic_kernel, finite_differences, k1, k2, k4, mixed_data, rmse, survey_of
+from tests.core.reference import cubic_kernel, finite_differences, k1, k2, k4, mixed_data, rmse, training_set
 
 TYPES = {
     "z": Variable(type="linear"),
@@ -33,25 +33,25 @@ def plain_kernel(predictor, part, u, v):
 
 @pytest.mark.parametrize("variables", [{}, TYPES])
 def test_the_compiled_kernels_are_those_of_plain_numpy(variables):
-    survey, _ = survey_of(mixed_data(300), "y ~ x * z + g * t + flag:x + x:z:t:g", variables=variables)
-    structure, points = survey.structure, survey.sample.points
-    found = Functions(structure, points[:, :20]).apart(points)
+    training, _ = training_set(mixed_data(300), "y ~ x * z + g * t + flag:x + x:z:t:g", variables=variables)
+    structure, points = training.structure, training.sample.points
+    found = KernelFunctions(structure, points[:, :20]).by_subspace(points)
     for subspace, kernel in zip(structure.penalised, found, strict=True):
         factors = [
             plain_kernel(structure.predictors[v], part, points[v, :20], points[v])
             for v, part in zip(subspace.variables, subspace.parts, strict=True)
         ]
         assert_allclose(kernel, np.prod(factors, axis=0), rtol=1e-9, atol=1e-17)
-    diagonals = Functions(structure, points).penalties.diagonal(axis1=1, axis2=2)
+    diagonals = KernelFunctions(structure, points).penalties.diagonal(axis1=1, axis2=2)
     assert_allclose(structure.log_traces(points), np.log(diagonals.mean(axis=1)))
 
 
-@pytest.mark.parametrize("passes", [Stacked, Streamed])
+@pytest.mark.parametrize("grams", [Stacked, Streamed])
 @pytest.mark.parametrize("criterion", [Gcv(1.4), Reml()], ids=repr)
-def test_the_gradient_matches_finite_differences(passes, criterion):
-    survey, _ = survey_of(mixed_data(1500), "y ~ x * z + g", weights="w")
-    functions = Functions(survey.structure, survey.sample.points[:, :25])
-    problem = KernelProblem(functions, passes(functions, lambda: [survey.sample], Threads()), 0.01, False, Threads())
+def test_the_gradient_matches_finite_differences(grams, criterion):
+    training, _ = training_set(mixed_data(1500), "y ~ x * z + g", weights="w")
+    functions = KernelFunctions(training.structure, training.sample.points[:, :25])
+    problem = KernelProblem(functions, grams(functions, lambda task: task(training.sample)), 0.01, False, Threads())
     point = np.array([-12.0, -10, -4, -11, -13, -14])
     expected = finite_differences(lambda at: problem.score(criterion, at), point, 1e-3)
     assert_allclose(problem.gradient(criterion, problem.solve(point)), expected, rtol=1e-4, atol=1e-4)

@@ -6,10 +6,9 @@ from scipy.interpolate import BSpline
 import ssanova
 from ssanova.bases.spline import accumulator
 from ssanova.bases.spline.margins import numeric_margin
-from ssanova.distribution import Distribution
 from ssanova.kernels.cubic import Cubic
-from ssanova.monitor import Monitor
-from ssanova.runtime import Threads, thread_pool
+from ssanova.rows.distribution import EmpiricalDistribution
+from ssanova.runtime.threads import Threads, thread_pool
 from tests.core.reference import codes, cubic_kernel, k1, mixed_data, rmse, spline_of
 
 FORMULA = "y ~ x * z + g * t + flag + x:flag + g:flag + x:z:t + x:z:t:g"
@@ -32,14 +31,14 @@ def dense_features(layout, columns, points):
 
 @pytest.fixture(scope="module")
 def solved():
-    survey, basis = spline_of(mixed_data(700), FORMULA, **OPTIONS)
-    surface = basis.solve(np.full(len(survey.structure.penalised), -14.0)).surface
-    return survey, surface, dense_features(surface.layout, surface.columns, survey.sample.points)
+    training, basis = spline_of(mixed_data(700), FORMULA, **OPTIONS)
+    surface = basis.solve(np.full(len(training.structure.penalised), -14.0)).surface
+    return training, surface, dense_features(surface.layout, surface.columns, training.sample.points)
 
 
 def test_the_compiled_pass_gives_the_gram_of_plain_numpy(solved):
-    survey, surface, x = solved
-    gram, y, w = surface.posterior.gram, survey.sample.response, survey.sample.weights
+    training, surface, x = solved
+    gram, y, w = surface.posterior.gram, training.sample.response, training.sample.weights
     norms = np.sqrt(w @ x**2)
     assert_allclose(gram.xx / np.outer(norms, norms), x.T * w @ x / np.outer(norms, norms), atol=1e-11)
     assert_allclose(gram.xy / norms, x.T @ (w * y) / norms, atol=1e-11)
@@ -47,25 +46,23 @@ def test_the_compiled_pass_gives_the_gram_of_plain_numpy(solved):
 
 
 def test_a_subsample_sees_the_same_features_as_the_pass(solved):
-    survey, surface, x = solved
+    training, surface, x = solved
     layout = surface.layout
-    assert_allclose(layout.features(surface.columns, layout.margin_features(survey.sample.points)).T, x, atol=1e-13)
+    assert_allclose(layout.features(surface.columns, layout.margin_features(training.sample.points)).T, x, atol=1e-13)
 
 
 def test_compiled_values_and_variances_are_those_of_plain_numpy(solved):
-    survey, surface, x = solved
-    assert_allclose(surface.values(survey.sample.points), x @ surface.posterior.coefficients, atol=1e-11)
+    training, surface, x = solved
+    assert_allclose(surface.values(training.sample.points), x @ surface.posterior.coefficients, atol=1e-11)
     variances = np.einsum("ij,jk,ik->i", x, surface.posterior.covariance(), x, optimize=True)
-    assert_allclose(surface.variances(survey.sample.points), variances, rtol=1e-8)
+    assert_allclose(surface.variances(training.sample.points), variances, rtol=1e-8)
 
 
 def test_the_gram_is_the_same_to_the_bit_for_any_threads(solved, monkeypatch):
-    survey, surface, _ = solved
+    training, surface, _ = solved
 
     def gram(threads):
-        raw = accumulator.RawGram(surface.layout, threads)
-        raw.add(survey.chunks(Monitor()))
-        return raw.gram(surface.columns).xx
+        return accumulator.RawGram.of(surface.layout, [training.sample], threads).gram(surface.columns, threads).xx
 
     with thread_pool(3) as threads:
         plain = gram(Threads())
@@ -76,7 +73,7 @@ def test_the_gram_is_the_same_to_the_bit_for_any_threads(solved, monkeypatch):
 
 def test_a_margins_features_sum_to_the_cubic_kernel():
     u = np.random.default_rng(0).random(300)
-    margin, _ = numeric_margin(0, Cubic(), Distribution(u, np.array([u.min(), u.max()])), 60, "joint")
+    margin, _ = numeric_margin(0, Cubic(), EmpiricalDistribution(u, np.array([u.min(), u.max()])), 60, "interaction")
     features = margin.features(u[None])
     assert_allclose(features[:, 0], k1(u), atol=1e-14)
     assert_allclose(features[:, 1:] @ features[:, 1:].T, cubic_kernel(u, u), atol=1e-6)
@@ -84,8 +81,8 @@ def test_a_margins_features_sum_to_the_cubic_kernel():
 
 def test_with_a_knot_at_every_value_a_main_effect_is_the_exact_smoothing_spline():
     data = mixed_data(60)
-    survey, basis = spline_of(data, "y ~ x", basis=ssanova.SplineBasis(knots=(60,)))
-    u, y = survey.sample.points[0], survey.sample.response
+    training, basis = spline_of(data, "y ~ x", basis=ssanova.SplineBasis(knots=(60,)))
+    u, y = training.sample.points[0], training.sample.response
     null, kernel = np.column_stack([np.ones(60), k1(u)]), cubic_kernel(u, u)
     system = np.block([[kernel + 60 * 1e-8 * np.eye(60), null], [null.T, np.zeros((2, 2))]])
     exact = np.hstack([kernel, null]) @ np.linalg.solve(system, np.append(y, [0, 0]))

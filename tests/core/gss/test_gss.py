@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssanova
 from ssanova import Variable
-from tests.core.reference import survey_of
+from tests.core.reference import training_set
 
 DAY = {"hour": Variable(type="periodic", domain=(0, 24))}
 GRADE = {"grade": Variable(type="ordinal", levels=("low", "mid", "high", "top"))}
@@ -53,7 +53,7 @@ def fixtures(size):
 
 def labels_in_gss_order(data, formula, options):
     """gss takes terms in our order. In a term, its first variable changes fastest."""
-    subspaces = survey_of(data, formula, **options)[0].structure.penalised
+    subspaces = training_set(data, formula, **options)[0].structure.penalised
     ordered = sorted(subspaces, key=lambda one: (one.term, [part.letter != "l" for part in reversed(one.parts)]))
     return [subspace.label for subspace in ordered]
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import ssanova
 from ssanova import InputError, Variable
-from ssanova.inference.advice import advise
+from ssanova.inference.warnings import fit_warnings
 from tests.core.reference import codes, mixed_data
 
 FORMULA = "y ~ x * z + g * t + flag"
@@ -66,7 +66,7 @@ def test_subsamples_that_disagree_and_a_search_that_stops_short_are_warned_of(mo
         for index, one in enumerate(asp.subsamples)
     ]
     changes = {"selector": "asp-u", "converged": False, "asp": asp.model_copy(update={"subsamples": spread})}
-    found = advise(model.description.structure, model.diagnostics.model_copy(update=changes), [], [1e9] * 8)
+    found = fit_warnings(model.description.structure, model.diagnostics.model_copy(update=changes), [], [1e9] * 8)
     assert codes(found) == ["not_converged", "subsamples_disagree"]
 
 

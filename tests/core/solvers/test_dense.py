@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ssanova.runtime import Threads, thread_pool
+from ssanova.runtime.threads import Threads, thread_pool
 from ssanova.solvers import dense
 
 

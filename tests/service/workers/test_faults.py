@@ -17,6 +17,8 @@ from ssanova_service.workers.upkeep import _SWEEP_SECONDS
 from tests.service.cluster import Relay
 from tests.service.support import ROW, ok, outcome, problem, sample, serving, submit, until, upload
 
+pytestmark = pytest.mark.slow
+
 # A second or two, so that the fit is still running when the test strikes.
 SLOW = {"formula": "y ~ x * z", "basis": {"knots": [50, 54]}}
 ENDLESS = {

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssanova.arrays import Floats, Ints
 from ssanova.kernels.base import Polynomial
-from ssanova.runtime import compiled
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.compiler import compiled
 
 _BLOCK = 512
 
 
-class Tables(NamedTuple):
+class KernelArrays(NamedTuple):
     """A continuous kernel is p(u)p(z) + h(|u − z|), and `polynomials[v]` holds p and h in powers of k1.
 
     A factor's is looked up: `lookup[j, levels[v] + code]`, where the place before each factor's first holds 0.
     `levels[v]` is −1 for a continuous variable. `slots[δ]` is padded with −1, the last slot, which holds 1.
-    The kernels of the variable `slope` are differentiated in u.
+    The kernels of the variable `derivative` are differentiated in u.
     """
 
     centres: Floats
@@ -28,7 +28,7 @@ class Tables(NamedTuple):
     levels: Ints
     lookup: Floats
     slots: Ints
-    slope: int = -1
+    derivative: int = -1
 
 
 @compiled
@@ -48,16 +48,16 @@ def _slope(c: Polynomial, x: float) -> float:
 
 
 @compiled
-def _prepare(tables: Tables, points: Floats, start: int, count: int) -> tuple[Floats, Floats, Floats, Ints]:
+def _prepare(arrays: KernelArrays, points: Floats, start: int, count: int) -> tuple[Floats, Floats, Floats, Ints]:
     """What does not depend on z: the nearest point of the domain, the distance past it, p(u), and who is past it."""
     size = len(points)
     inside, past, own = np.empty((size, count)), np.empty((size, count)), np.empty((size, count))
     outside = np.zeros(size, np.int64)
     for v in range(size):
-        p = _polynomial(tables.polynomials, v, 0)
+        p = _polynomial(arrays.polynomials, v, 0)
         for row in range(count):
             u = points[v, start + row]
-            inside[v, row] = edge = u if tables.levels[v] >= 0 else min(max(u, 0.0), 1.0)
+            inside[v, row] = edge = u if arrays.levels[v] >= 0 else min(max(u, 0.0), 1.0)
             past[v, row] = u - edge
             own[v, row] = _value(p, edge - 0.5) + (u - edge) * _slope(p, edge - 0.5)
             outside[v] += u != edge
@@ -65,18 +65,18 @@ def _prepare(tables: Tables, points: Floats, start: int, count: int) -> tuple[Fl
 
 
 @compiled
-def _fill(tables: Tables, prepared: tuple[Floats, Floats, Floats, Ints], j: int, parts: Floats) -> None:
+def _fill(arrays: KernelArrays, prepared: tuple[Floats, Floats, Floats, Ints], j: int, parts: Floats) -> None:
     """Every slot's value between z_j and the prepared rows."""
     inside, past, own, outside = prepared
-    polynomials, levels, count = tables.polynomials, tables.levels, inside.shape[1]
+    polynomials, levels, count = arrays.polynomials, arrays.levels, inside.shape[1]
     for v in range(len(inside)):
         if levels[v] >= 0:
             for row in range(count):
-                parts[2 * v + 1, row] = tables.lookup[j, levels[v] + int(inside[v, row])]
+                parts[2 * v + 1, row] = arrays.lookup[j, levels[v] + int(inside[v, row])]
             continue
-        z, p, h = tables.centres[v, j], _polynomial(polynomials, v, 0), _polynomial(polynomials, v, 1)
+        z, p, h = arrays.centres[v, j], _polynomial(polynomials, v, 0), _polynomial(polynomials, v, 1)
         p_z = _value(p, z - 0.5)
-        if v == tables.slope:
+        if v == arrays.derivative:
             for row in range(count):
                 u = inside[v, row]
                 parts[2 * v, row] = z - 0.5
@@ -92,16 +92,16 @@ def _fill(tables: Tables, prepared: tuple[Floats, Floats, Floats, Ints], j: int,
 
 
 @compiled
-def kernel_columns(tables: Tables, points: Floats, theta: Floats, groups: Ints, n_groups: int) -> Floats:
+def kernel_columns(arrays: KernelArrays, points: Floats, theta: Floats, groups: Ints, n_groups: int) -> Floats:
     """out[g, j, i] = Σ θ_δ R_δ(z_j, x_i), over the subspaces δ in group g."""
-    count, q, slots = points.shape[1], tables.centres.shape[1], tables.slots
+    count, q, slots = points.shape[1], arrays.centres.shape[1], arrays.slots
     out = np.empty((n_groups, q, count))
     parts, sums = np.ones((2 * len(points) + 1, _BLOCK)), np.empty((n_groups, _BLOCK))
     for start in range(0, count, _BLOCK):
         rows = min(_BLOCK, count - start)
-        prepared = _prepare(tables, points, start, rows)
+        prepared = _prepare(arrays, points, start, rows)
         for j in range(q):
-            _fill(tables, prepared, j, parts)
+            _fill(arrays, prepared, j, parts)
             sums[:] = 0.0
             for delta in range(len(theta)):
                 a, b, c, d = slots[delta, 0], slots[delta, 1], slots[delta, 2], slots[delta, 3]
@@ -115,16 +115,16 @@ def kernel_columns(tables: Tables, points: Floats, theta: Floats, groups: Ints, 
 
 
 @compiled
-def contract(tables: Tables, points: Floats, matrix: Floats) -> Floats:
+def contract(arrays: KernelArrays, points: Floats, matrix: Floats) -> Floats:
     """Σ_ij R_δ(z_j, x_i) · matrix[j, i], for each δ."""
-    count, slots = points.shape[1], tables.slots
+    count, slots = points.shape[1], arrays.slots
     out = np.zeros(len(slots))
     parts = np.ones((2 * len(points) + 1, _BLOCK))
     for start in range(0, count, _BLOCK):
         rows = min(_BLOCK, count - start)
-        prepared = _prepare(tables, points, start, rows)
+        prepared = _prepare(arrays, points, start, rows)
         for j in range(len(matrix)):
-            _fill(tables, prepared, j, parts)
+            _fill(arrays, prepared, j, parts)
             weights = matrix[j, start : start + rows]
             for delta in range(len(out)):
                 a, b, c, d = slots[delta, 0], slots[delta, 1], slots[delta, 2], slots[delta, 3]

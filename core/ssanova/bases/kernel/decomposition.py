@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ssanova.arrays import Floats
 from ssanova.bases.base import Decomposition
 from ssanova.bases.kernel import compiled
-from ssanova.bases.kernel.functions import Functions, whiten
-from ssanova.bases.kernel.passes import Chunks, sum_over_rows
-from ssanova.rows import Rows
-from ssanova.runtime import Threads
+from ssanova.bases.kernel.functions import KernelFunctions, whiten
+from ssanova.bases.kernel.grams import SumOverRows
+from ssanova.rows.encoding import Rows
+from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL
 
@@ -17,7 +16,7 @@ _SPARE_COLUMNS = 150
 
 
 def decompose(
-    functions: Functions, theta: Floats, d: Floats, c: Floats, chunks: Chunks, threads: Threads
+    functions: KernelFunctions, theta: Floats, d: Floats, c: Floats, sum_over_rows: SumOverRows
 ) -> Decomposition:
     """The columns are the null space, each term's own part of the fit, and a few of its smoothest functions."""
     structure = functions.structure
@@ -27,14 +26,14 @@ def decompose(
     mixings = [np.column_stack([c, whiten(penalty)[:, -spare:]]) for penalty in penalties]
 
     def task(rows: Rows) -> Gram:
-        by_term = compiled.kernel_columns(functions.tables, rows.points, theta, places, len(terms))
+        by_term = compiled.kernel_columns(functions.arrays, rows.points, theta, places, len(terms))
         parts = [mixing.T @ kernel for mixing, kernel in zip(mixings, by_term, strict=True)]
         return Gram.of(np.concatenate([functions.null(rows.points), *parts]), rows.response, rows.weights)
 
     widths = [mixing.shape[1] for mixing in mixings]
     is_fit = np.array([column == 0 for width in widths for column in range(width)], bool)
     return Decomposition(
-        sum_over_rows(task, chunks, threads),
+        sum_over_rows(task),
         np.array(
             [-1, *(one.term for one in structure.unpenalised), *np.repeat(terms, np.array(widths, np.int64))], np.int64
         ),

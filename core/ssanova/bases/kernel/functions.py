@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.bases.base import WHOLE, View
+from ssanova.bases.base import WHOLE, Component
 from ssanova.bases.kernel import compiled
 from ssanova.kernels import LINE, Factor
-from ssanova.structure import Structure
+from ssanova.runtime.arrays import Floats
+from ssanova.terms.structure import Structure
 
 # Eigenvalues of a penalty below this share of the largest are rounding error.
 _RANK = 1e-14
 
 
 @dataclass(frozen=True)
-class Functions:
+class KernelFunctions:
     """`centres[v, j]` holds the basis points z_j."""
 
     structure: Structure
@@ -27,7 +27,7 @@ class Functions:
         return self.centres.shape[1]
 
     @cached_property
-    def tables(self) -> compiled.Tables:
+    def arrays(self) -> compiled.KernelArrays:
         count = len(self.structure.predictors)
         polynomials, levels = np.zeros((count, 2, 5)), np.full(count, -1)
         lookup = [np.zeros((self.size, 1))]
@@ -43,42 +43,44 @@ class Functions:
         for row, subspace in zip(slots, self.structure.penalised, strict=True):
             own = [2 * v + (part != LINE) for v, part in zip(subspace.variables, subspace.parts, strict=True)]
             row[: len(own)] = own
-        return compiled.Tables(np.ascontiguousarray(self.centres), polynomials, levels, np.hstack(lookup), slots)
+        return compiled.KernelArrays(np.ascontiguousarray(self.centres), polynomials, levels, np.hstack(lookup), slots)
 
-    def null(self, points: Floats, view: View = WHOLE) -> Floats:
-        """The constant and each unpenalised subspace's function, a row each. Those that the view hides are 0."""
-        values = np.full((self.structure.null_size, points.shape[1]), float(view.shows(-1, ())))
+    def null(self, points: Floats, component: Component = WHOLE) -> Floats:
+        """The constant and each unpenalised subspace's function, a row each. Those that the component hides are 0."""
+        values = np.full((self.structure.null_size, points.shape[1]), float(component.includes(-1, ())))
         for out, subspace in zip(values[1:], self.structure.unpenalised, strict=True):
-            out[:] = view.shows(subspace.term, subspace.variables)
+            out[:] = component.includes(subspace.term, subspace.variables)
             for variable, part in zip(subspace.variables, subspace.parts, strict=True):
-                if variable != view.slope:
+                if variable != component.derivative:
                     line = points[variable] - 0.5
                     # Two levels are ±½ too, and their mean is 0.
                     out *= line if part == LINE else np.where(line < -1, 0.0, line)
         return values
 
-    def summed(self, points: Floats, theta: Floats, view: View = WHOLE) -> Floats:
+    def summed(self, points: Floats, theta: Floats, component: Component = WHOLE) -> Floats:
         """Σ_δ θ_δ R_δ(z_j, x_i), a row a j."""
-        tables = self.tables
-        if view != WHOLE:
-            shown = np.flatnonzero([view.shows(one.term, one.variables) for one in self.structure.penalised])
-            tables = tables._replace(slots=tables.slots[shown], slope=-1 if view.slope is None else view.slope)
+        arrays = self.arrays
+        if component != WHOLE:
+            shown = np.flatnonzero([component.includes(one.term, one.variables) for one in self.structure.penalised])
+            arrays = arrays._replace(
+                slots=arrays.slots[shown], derivative=-1 if component.derivative is None else component.derivative
+            )
             theta = theta[shown]
-        return compiled.kernel_columns(tables, points, theta, np.zeros(len(theta), np.int64), 1)[0]
+        return compiled.kernel_columns(arrays, points, theta, np.zeros(len(theta), np.int64), 1)[0]
 
-    def apart(self, points: Floats) -> Floats:
+    def by_subspace(self, points: Floats) -> Floats:
         """R_δ(z_j, x_i), as [δ, j, i]."""
         count = len(self.structure.penalised)
-        return compiled.kernel_columns(self.tables, points, np.ones(count), np.arange(count), count)
+        return compiled.kernel_columns(self.arrays, points, np.ones(count), np.arange(count), count)
 
-    def features(self, points: Floats, theta: Floats, whitening: Floats, view: View = WHOLE) -> Floats:
+    def features(self, points: Floats, theta: Floats, whitening: Floats, component: Component = WHOLE) -> Floats:
         """The columns of X, a row each."""
-        return np.concatenate([self.null(points, view), whitening.T @ self.summed(points, theta, view)])
+        return np.concatenate([self.null(points, component), whitening.T @ self.summed(points, theta, component)])
 
     @cached_property
     def penalties(self) -> Floats:
         """Q_δ = R_δ(z, z). The roughness of Σ_j c_j Σ_δ θ_δ R_δ(z_j, ·) is cᵀ(Σ_δ θ_δ Q_δ)c."""
-        return self.apart(self.tables.centres)
+        return self.by_subspace(self.arrays.centres)
 
 
 def whiten(penalty: Floats) -> Floats:

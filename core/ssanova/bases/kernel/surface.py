@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.arrays import Floats
-from ssanova.bases.base import WHOLE, Arrays, Decomposition, View
+from ssanova.bases.base import WHOLE, Arrays, Component, Decomposition
 from ssanova.bases.kernel import compiled
-from ssanova.bases.kernel.functions import Functions
+from ssanova.bases.kernel.functions import KernelFunctions
+from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior, Ridge
-from ssanova.structure import Structure
+from ssanova.terms.structure import Structure
 
 _BLOCK = 1024
 _FAINT = np.finfo(np.float64).eps ** 0.5
@@ -20,22 +20,24 @@ _FAINT = np.finfo(np.float64).eps ** 0.5
 
 @dataclass(frozen=True)
 class KernelSurface:
-    functions: Functions
+    functions: KernelFunctions
     theta: Floats
     whitening: Floats
     posterior: Posterior
     decomposition: Decomposition
 
-    def values(self, points: Floats, view: View = WHOLE) -> Floats:
+    def values(self, points: Floats, component: Component = WHOLE) -> Floats:
         def block(points: Floats) -> Floats:
-            raw = np.concatenate([self.functions.null(points, view), self.functions.summed(points, self.theta, view)])
+            raw = np.concatenate(
+                [self.functions.null(points, component), self.functions.summed(points, self.theta, component)]
+            )
             return compiled.combine(self._coefficients, raw)
 
         return _in_blocks(block, points)
 
-    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
+    def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
         def block(points: Floats) -> Floats:
-            features = self.functions.features(points, self.theta, self.whitening, view)
+            features = self.functions.features(points, self.theta, self.whitening, component)
             return np.einsum("ij,ij->j", features, self._covariance @ features)
 
         return np.maximum(_in_blocks(block, points), 0.0)
@@ -91,7 +93,9 @@ class KernelSurface:
         for predictor, values in zip(structure.predictors, centres, strict=True):
             if (values < 0).any() or (values > max(len(predictor.levels) - 1, 1)).any():
                 raise ValueError(f"a basis point is outside the domain of `{predictor.name}`")
-        return cls(Functions(structure, centres), theta, whitening, posterior, _decomposition(arrays, posterior.gram))
+        return cls(
+            KernelFunctions(structure, centres), theta, whitening, posterior, _decomposition(arrays, posterior.gram)
+        )
 
 
 def _decomposition(arrays: Arrays, whole: Gram) -> Decomposition:

@@ -2,7 +2,7 @@
 
 A row has at most 4 adjacent non-zeros in a margin. So in a term it has a few *runs* of 4 adjacent values: one for a
 main effect, 4 for a two-way interaction, 16 for a three-way. The Gram is a sum of 4 × 4 outer products of runs.
-Nothing here checks bounds: `Layout` builds tables for which every point, even NaN, stays inside.
+Nothing here checks bounds: `Layout` builds arrays for which every point, even NaN, stays inside.
 """
 
 from typing import NamedTuple
@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssanova.arrays import Floats, Ints
 from ssanova.bases.spline.vectors import add_outer, add_tile, bilinear, cubics, prefetch, scaled
-from ssanova.runtime import compiled
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.compiler import compiled
 
 Places = NDArray[np.int32]
 
 _ROWS = 128
 
-# Columns of `Tables.terms`, which its margins follow, and of `Tables.margins`.
+# Columns of `LayoutArrays.terms`, which its margins follow, and of `LayoutArrays.margins`.
 ORDER, FIRST_RUN, RUNS, FIRST_COLUMN, MARGINS = range(5)
 VARIABLE, FIRST_PIECE, PIECES, WIDTH, SIZE = range(5)
 
 
-class Tables(NamedTuple):
+class LayoutArrays(NamedTuple):
     """Term 0 is the constant and the response. `shifts` places each run relative to its term's first."""
 
     terms: Ints
@@ -68,17 +68,17 @@ def margin_features(points: Floats, origins: Floats, polynomials: Floats, transf
 
 @compiled
 def _expand(
-    tables: Tables, term: int, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats, first: int
+    arrays: LayoutArrays, term: int, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats, first: int
 ) -> None:
     """One term's runs, times `scale`, from `runs[row, first]` on, and the column at which each row's first one lies."""
-    count, order = len(places), tables.terms[term, ORDER]
+    count, order = len(places), arrays.terms[term, ORDER]
     firsts, values = np.empty(count, np.int64), np.empty((count, 4))
-    places[:] = tables.terms[term, FIRST_COLUMN]
+    places[:] = arrays.terms[term, FIRST_COLUMN]
     target, step = runs.ctypes.data, 4 * runs.shape[1]
     stride, filled = 1, 1
     for position in range(order - 1, -1, -1):
-        variable, begin, pieces, width, size = tables.margins[tables.terms[term, MARGINS + position]]
-        origins, polynomials = tables.origins[begin : begin + pieces], tables.polynomials[begin : begin + pieces]
+        variable, begin, pieces, width, size = arrays.margins[arrays.terms[term, MARGINS + position]]
+        origins, polynomials = arrays.origins[begin : begin + pieces], arrays.polynomials[begin : begin + pieces]
         _evaluate(points[variable, start : start + count], origins, polynomials, firsts, values)
         for row in range(count):
             places[row] += firsts[row] * stride
@@ -98,21 +98,21 @@ def _expand(
 
 @compiled
 def expand(
-    tables: Tables, terms: Ints, points: Floats, start: int, scale: Floats, columns: Places, runs: Floats
+    arrays: LayoutArrays, terms: Ints, points: Floats, start: int, scale: Floats, columns: Places, runs: Floats
 ) -> None:
     """For `len(scale)` rows from `start`, fill the given terms' `runs[row, run]` and the `columns` where they lie."""
     places = np.empty(_ROWS, np.int64)
     for top in range(0, len(scale), _ROWS):
         end = min(top + _ROWS, len(scale))
         for term in terms:
-            first, size = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS]
+            first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
             if term == 0:
                 for row in range(top, end):
                     columns[row, 0], runs[row, 0, 0] = 0, scale[row]
                 continue
-            _expand(tables, term, points, start + top, scale[top:end], places[: end - top], runs[top:end], first)
+            _expand(arrays, term, points, start + top, scale[top:end], places[: end - top], runs[top:end], first)
             for run in range(first, first + size):
-                shift = tables.shifts[run]
+                shift = arrays.shifts[run]
                 for row in range(end - top):
                     columns[np.uint64(top + row), np.uint64(run)] = places[row] + shift
 
@@ -132,12 +132,12 @@ def _by_cell(cells: Places, lowest: int, count: int) -> tuple[Ints, Ints]:
 
 
 @compiled
-def accumulate(tables: Tables, term: int, stop: int, columns: Places, runs: Floats, gram: Floats) -> None:
+def accumulate(arrays: LayoutArrays, term: int, stop: int, columns: Places, runs: Floats, gram: Floats) -> None:
     """Add the expanded rows to one term's rows of the Gram, which end at `stop`, on and above the diagonal.
 
     The rows are taken cell by cell of the term. Those of one cell all meet the same few rows of the Gram.
     """
-    first, size, lowest = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS], tables.terms[term, FIRST_COLUMN]
+    first, size, lowest = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS], arrays.terms[term, FIRST_COLUMN]
     rows, ends = _by_cell(columns[:, first], lowest, stop - lowest)
     # The buffer's tiles are aligned to cache lines where they can be.
     room = np.zeros(max(4 * (len(gram) - lowest), 16 * size * size) + 8)
@@ -221,7 +221,7 @@ def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floa
 
 
 @compiled
-def sum_of_terms(tables: Tables, terms: Ints, points: Floats, coefficients: Floats) -> Floats:
+def sum_of_terms(arrays: LayoutArrays, terms: Ints, points: Floats, coefficients: Floats) -> Floats:
     """The sum of the given terms at each point."""
     count = points.shape[1]
     out = np.zeros(count)
@@ -231,15 +231,15 @@ def sum_of_terms(tables: Tables, terms: Ints, points: Floats, coefficients: Floa
         if term == 0:
             out += coefficients[0]
             continue
-        first, size = tables.terms[term, FIRST_RUN], tables.terms[term, RUNS]
+        first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
         runs = np.empty((block, size, 4))
         for top in range(0, count, 256):
             rows = min(256, count - top)
-            _expand(tables, term, points, top, ones, places[:rows], runs, 0)
+            _expand(arrays, term, points, top, ones, places[:rows], runs, 0)
             for row in range(rows):
                 total = 0.0
                 for run in range(size):
-                    at = places[row] + tables.shifts[first + run]
+                    at = places[row] + arrays.shifts[first + run]
                     for lane in range(4):
                         total += runs[row, run, lane] * coefficients[np.uint64(at + lane)]
                 out[top + row] += total
@@ -247,14 +247,14 @@ def sum_of_terms(tables: Tables, terms: Ints, points: Floats, coefficients: Floa
 
 
 @compiled
-def quadratic_forms(tables: Tables, terms: Ints, columns: Places, runs: Floats, matrix: Floats) -> Floats:
+def quadratic_forms(arrays: LayoutArrays, terms: Ints, columns: Places, runs: Floats, matrix: Floats) -> Floats:
     """xᵀMx for each expanded row, where x holds the given terms. It reads the blocks on and above the diagonal."""
     out = np.zeros(len(runs))
     entries, stride, values, total = matrix.ctypes.data, matrix.shape[1], runs.ctypes.data, runs.shape[1]
     for position, a in enumerate(terms):
-        first_a, size_a = tables.terms[a, FIRST_RUN], tables.terms[a, RUNS]
+        first_a, size_a = arrays.terms[a, FIRST_RUN], arrays.terms[a, RUNS]
         for b in terms[position:]:
-            first_b, size_b = tables.terms[b, FIRST_RUN], tables.terms[b, RUNS]
+            first_b, size_b = arrays.terms[b, FIRST_RUN], arrays.terms[b, RUNS]
             for row in range(len(runs)):
                 form = 0.0
                 for i in range(first_a, first_a + size_a):

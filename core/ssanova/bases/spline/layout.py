@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.arrays import Floats, Ints
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.margins import Margin
+from ssanova.runtime.arrays import Floats, Ints
 
 # The constant's block is one run: 1, then the response.
 RESPONSE = 1
 
 
 @dataclass(frozen=True)
-class Columns:
+class Features:
     """Features, sorted by term, the constant first. `factors[j]` picks one feature of each of the term's margins."""
 
     terms: Ints
@@ -26,8 +26,8 @@ class Columns:
     def __len__(self) -> int:
         return len(self.terms)
 
-    def take(self, chosen: Ints) -> "Columns":
-        return Columns(self.terms[chosen], self.factors[chosen])
+    def take(self, chosen: Ints) -> "Features":
+        return Features(self.terms[chosen], self.factors[chosen])
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Layout:
         return int(self.starts[-1])
 
     @cached_property
-    def tables(self) -> compiled.Tables:
+    def arrays(self) -> compiled.LayoutArrays:
         splines = [margin.splines for margin in self.margins]
         pieces = np.cumsum([0, *(len(one.origins) for one in splines)])
         margins = [
@@ -69,7 +69,7 @@ class Layout:
             own = [sum(corner) for corner in itertools.product(*steps)]
             row[: compiled.MARGINS + len(term)] = (len(term), len(shifts), len(own), start, *term)
             shifts += own
-        return compiled.Tables(
+        return compiled.LayoutArrays(
             terms,
             np.array(margins, np.int64).reshape(-1, 5),
             np.array(shifts, np.int64),
@@ -77,16 +77,16 @@ class Layout:
             np.concatenate([np.zeros((0, 4, 4)), *(one.polynomials for one in splines)]),
         )
 
-    def slope_tables(self, variable: int) -> compiled.Tables:
-        """The tables with that variable's B-splines differentiated."""
+    def derivative_arrays(self, variable: int) -> compiled.LayoutArrays:
+        """The arrays with that variable's B-splines differentiated."""
         own = np.repeat(
-            [margin.variable == variable for margin in self.margins], self.tables.margins[:, compiled.PIECES]
+            [margin.variable == variable for margin in self.margins], self.arrays.margins[:, compiled.PIECES]
         )
-        polynomials = self.tables.polynomials.copy()
+        polynomials = self.arrays.polynomials.copy()
         polynomials[own] = np.roll(polynomials[own] * np.arange(4.0)[:, None], -1, axis=1)
-        return self.tables._replace(polynomials=polynomials)
+        return self.arrays._replace(polynomials=polynomials)
 
-    def transforms(self, columns: Columns) -> list[tuple[slice, slice, Floats]]:
+    def transforms(self, columns: Features) -> list[tuple[slice, slice, Floats]]:
         """For each term: its raw columns, its features, and the matrix of the features' raw coefficients."""
         ends = np.searchsorted(columns.terms, np.arange(len(self.terms) + 2))
         blocks = [(slice(0, 1), slice(0, 1), np.ones((1, 1)))]
@@ -98,7 +98,7 @@ class Layout:
             blocks.append((slice(start, start + len(matrix)), slice(begin, end), matrix))
         return blocks
 
-    def raw_coefficients(self, columns: Columns, coefficients: Floats) -> Floats:
+    def raw_coefficients(self, columns: Features, coefficients: Floats) -> Floats:
         raw_coefficients = np.zeros(self.size)
         for raw, own, transform in self.transforms(columns):
             raw_coefficients[raw] = transform @ coefficients[own]
@@ -108,7 +108,7 @@ class Layout:
         """Every margin's features at a few points, a row a feature, after a row of ones."""
         return np.concatenate([np.ones((1, points.shape[1])), *(margin.features(points).T for margin in self.margins)])
 
-    def features(self, columns: Columns, margin_features: Floats) -> Floats:
+    def features(self, columns: Features, margin_features: Floats) -> Floats:
         """The columns' values at those points, a row a column."""
         rows = self._feature_starts[columns.terms] + columns.factors
         values = margin_features[rows[:, 0]]
@@ -127,4 +127,4 @@ class Layout:
 
     def buffers(self, count: int) -> tuple[compiled.Places, Floats]:
         """Room for `compiled.expand` to write `count` rows."""
-        return np.empty((count, len(self.tables.shifts)), np.int32), np.zeros((count, len(self.tables.shifts), 4))
+        return np.empty((count, len(self.arrays.shifts)), np.int32), np.zeros((count, len(self.arrays.shifts), 4))

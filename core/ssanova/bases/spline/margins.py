@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ssanova.arrays import Floats
 from ssanova.bases.spline.compiled import margin_features
-from ssanova.distribution import Distribution, spanning
 from ssanova.kernels import LINE, SMOOTH, Continuous, Factor, bsplines
-from ssanova.structure import Role
+from ssanova.rows.distribution import EmpiricalDistribution, spanning
+from ssanova.runtime.arrays import Floats
+from ssanova.terms.structure import Role
 
 
 @dataclass(frozen=True)
-class Splines:
+class BSplines:
     """B-splines on knots in [0, 1]. A factor's indicators are those of degree 0, with a knot at each code."""
 
     knots: Floats
@@ -57,21 +57,21 @@ class Margin:
     """`transform` holds the features' B-spline coefficients: k1 where the type has it, then the penalised ones."""
 
     variable: int
-    splines: Splines
+    splines: BSplines
     transform: Floats
 
     def features(self, points: Floats) -> Floats:
         return self.splines.at(points[self.variable], self.transform)
 
 
-def _knots(kernel: Continuous, distribution: Distribution, count: int, role: Role) -> Floats:
+def _knots(kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role) -> Floats:
     if SMOOTH not in kernel.parts:
         return np.array([0.0, 1.0])
-    if role != "alone":
-        # Knots are dear in an interaction, so the domain's ends stand in for nearby extremes. But an orphan needs the
-        # room between them: it takes on the missing term, and makes up for ∫f = 0 where there are no data.
-        thrifty = role == "joint" and count < len(distribution.distinct)
-        return spanning(distribution.knots(count), min(0.1, 1.5 / count) if thrifty else 1e-9)
+    if role != "main_effect":
+        # Knots are dear in an interaction, so the domain's ends stand in for nearby extremes. But one without its
+        # margin needs the room between them: it takes on the missing term, and makes up for ∫f = 0 outside the data.
+        few_knots = role == "interaction" and count < len(distribution.distinct)
+        return spanning(distribution.knots(count), min(0.1, 1.5 / count) if few_knots else 1e-9)
     knots = distribution.knots_with_tails(count)
     # A main effect whose line is unpenalised is straight beyond the data, as splines are beyond their knots. And with
     # the last knot on it, a far outlier meets one B-spline, not three with huge coefficients that cancel.
@@ -79,25 +79,25 @@ def _knots(kernel: Continuous, distribution: Distribution, count: int, role: Rol
 
 
 def numeric_margin(
-    variable: int, kernel: Continuous, distribution: Distribution, count: int, role: Role
+    variable: int, kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role
 ) -> tuple[Margin, Floats]:
     """The margin, and the mean square of each of its features over the data.
 
     The penalised features are rotated to be orthogonal over the data, smoothest first. That leaves the penalty the
     identity, and lets a solver leave out those that the data cannot tell from 0.
 
-    A margin that is `alone`, a main effect, is also made orthogonal to the null space, which leaves the fit as it is.
+    A main effect is also made orthogonal to the null space, which leaves the fit as it is.
     Otherwise one far outlier would make every feature nearly a straight line where the other rows lie.
     """
     knots = _knots(kernel, distribution, count, role)
-    alone = role == "alone"
-    splines = Splines(knots, kernel.degree)
+    is_main_effect = role == "main_effect"
+    splines = BSplines(knots, kernel.degree)
     points, weights = distribution.quadrature(knots)
     design = splines.at(points, np.eye(splines.size)) * np.sqrt(weights)[:, None]
     means = np.sqrt(weights) @ design
     lines = bsplines.line(knots, kernel.degree)[:, None][:, : int(LINE in kernel.parts)]
     smooth = kernel.features(knots)
-    if alone:
+    if is_main_effect:
         lines = lines - means @ lines
         smooth = smooth if LINE in kernel.parts else kernel.constrain(knots, smooth)
         smooth = smooth - means @ smooth
@@ -107,7 +107,7 @@ def numeric_margin(
         smooth = kernel.constrain(knots, smooth)
     if smooth.shape[1]:
         rotation = np.linalg.svd(np.linalg.qr(design @ smooth, mode="r"))[2]
-        visible = len(distribution.distinct) - (1 + lines.shape[1] if alone else 0)
+        visible = len(distribution.distinct) - (1 + lines.shape[1] if is_main_effect else 0)
         smooth = smooth @ rotation[: max(visible, 1)].T
     transform = np.ascontiguousarray(np.hstack([lines, smooth]))
     return Margin(variable, splines, transform), ((design @ transform) ** 2).sum(axis=0)
@@ -118,5 +118,5 @@ def factor_margin(variable: int, kernel: Factor, counts: Floats) -> tuple[Margin
     root = kernel.root()
     shares = (counts + 0.5) / (counts + 0.5).sum()
     squares, rotation = np.linalg.eigh((root.T * shares) @ root)
-    splines = Splines(np.arange(kernel.size + 1.0), 0)
+    splines = BSplines(np.arange(kernel.size + 1.0), 0)
     return Margin(variable, splines, np.ascontiguousarray(root @ rotation[:, ::-1])), squares[::-1]

@@ -1,37 +1,40 @@
-"""The search for smoothing parameters, on only those features that matter where it stands."""
+"""The search for smoothing parameters, by an active-set method: it works only on the features that matter."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.arrays import Floats, Ints, Mask
-from ssanova.bases.spline.catalogue import Catalogue
-from ssanova.bases.spline.layout import Columns
-from ssanova.runtime import Threads
+from ssanova.bases.spline.candidates import Candidates
+from ssanova.bases.spline.layout import Features
+from ssanova.runtime.arrays import Floats, Ints, Mask
+from ssanova.runtime.threads import Threads
 from ssanova.solvers import newton, sweep
 from ssanova.solvers.criteria import Criterion, Reml
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import Ridge, Solution
 
+# How often the active set may be chosen again. Two or three rounds are usual.
 _ROUNDS = 6
 
 
 @dataclass(frozen=True)
-class Effort:
-    """Features with less than `least` of a degree of freedom are left out, and so are all but the best `most`.
+class Tolerances:
+    """The active set holds the features with at least `min_edf` degrees of freedom, and at most `max_features`.
 
-    A search ends when it can gain less than `tolerance` of deviance for each smoothing parameter.
+    A search ends when it can gain less than `deviance` for each smoothing parameter.
     """
 
-    least: float
-    most: int
-    tolerance: float
+    min_edf: float
+    max_features: int
+    deviance: float
 
 
 @dataclass(frozen=True)
-class Restriction:
+class ActiveSet:
+    """The candidates that are `chosen`, with their Gram."""
+
     chosen: Mask
     gram: Gram
     ridge: Ridge
@@ -44,27 +47,29 @@ class Restriction:
 class SplineProblem:
     def __init__(
         self,
-        catalogue: Catalogue,
-        gram_of: Callable[[Columns], Gram],
+        candidates: Candidates,
+        gram_of: Callable[[Features], Gram],
         n: int,
         log_traces: Callable[[], Floats],
-        effort: Effort,
+        tolerances: Tolerances,
         threads: Threads,
-        signals: Callable[[Columns, Floats, Columns], Floats] | None = None,
+        z_squared: Callable[[Features, Floats, Features], Floats] | None = None,
     ) -> None:
-        self._catalogue = catalogue
+        self._candidates = candidates
         self._gram_of = gram_of
         self._n = n
         self._log_traces = log_traces
-        self._effort = effort
+        self._tolerances = tolerances
         self._threads = threads
-        self._signals = signals
-        self._last: tuple[Floats, Restriction, Solution] | None = None
+        self._z_squared = z_squared
+        self._last: tuple[Floats, ActiveSet, Solution] | None = None
 
-    def solve(self, log_ratios: Floats) -> tuple[Restriction, Solution]:
+    def solve(self, log_ratios: Floats) -> tuple[ActiveSet, Solution]:
         if self._last is None or not np.array_equal(self._last[0], log_ratios):
-            restriction = self._restrict(self._catalogue.relevant(log_ratios, self._effort.least, self._effort.most))
-            self._last = log_ratios, restriction, restriction.ridge.solve(log_ratios)
+            active = self._active_set(
+                self._candidates.active_features(log_ratios, self._tolerances.min_edf, self._tolerances.max_features)
+            )
+            self._last = log_ratios, active, active.ridge.solve(log_ratios)
         return self._last[1:]
 
     def score(self, criterion: Criterion, log_ratios: Floats) -> float:
@@ -72,14 +77,14 @@ class SplineProblem:
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum:
         # A θ that has collapsed has no gradient, so every subspace starts with some freedom.
-        point = self._cold_start() if start is None else np.minimum(start, self._catalogue.level(1))
+        point = self._cold_start() if start is None else np.minimum(start, self._candidates.log_ratios_for_edf(1))
         optimum = self._descend(criterion, point)
-        if self._signals is None:
+        if self._z_squared is None:
             return optimum
-        (restriction, solution), columns = self.solve(optimum.log_ratios), self._catalogue.columns
-        signals = self._signals(columns.take(restriction.indices), solution.coefficients(), columns)
-        point = self._catalogue.promising(
-            optimum.log_ratios, signals * self._n / (solution.rss + restriction.ridge.floor)
+        (active, solution), columns = self.solve(optimum.log_ratios), self._candidates.columns
+        z_squared = self._z_squared(columns.take(active.indices), solution.coefficients(), columns)
+        point = self._candidates.restart_point(
+            optimum.log_ratios, z_squared * self._n / (solution.rss + active.ridge.floor)
         )
         if np.array_equal(point, optimum.log_ratios):
             return optimum
@@ -90,17 +95,19 @@ class SplineProblem:
         self._last = first
         return optimum
 
-    def smoothen(self, criterion: Criterion, floor: Floats) -> Optimum:
-        restriction, solution = self.solve(floor)
-        return self._search(restriction, criterion, solution, floor)
+    def minimise_above(self, criterion: Criterion, floor: Floats) -> Optimum:
+        active, solution = self.solve(floor)
+        return self._search(active, criterion, solution, floor)
 
-    def rescale(self, alpha: float, log_ratios: Floats) -> Optimum:
-        catalogue, effort = self._catalogue, self._effort
+    def minimise_lambda(self, alpha: float, log_ratios: Floats) -> Optimum:
+        candidates, tolerances = self._candidates, self._tolerances
         for _ in range(_ROUNDS):
-            chosen = catalogue.relevant(log_ratios, effort.least / 20, effort.most)
-            shift, value = sweep.best_shift(self._restrict(chosen).ridge, log_ratios, alpha)
+            chosen = candidates.active_features(log_ratios, tolerances.min_edf / 20, tolerances.max_features)
+            shift, value = sweep.best_shift(self._active_set(chosen).ridge, log_ratios, alpha)
             log_ratios = log_ratios + shift
-            if not (catalogue.relevant(log_ratios, effort.least, effort.most) & ~chosen).any():
+            if not (
+                candidates.active_features(log_ratios, tolerances.min_edf, tolerances.max_features) & ~chosen
+            ).any():
                 break
         return Optimum(log_ratios, value, True)
 
@@ -113,35 +120,40 @@ class SplineProblem:
 
     def _descend(self, criterion: Criterion, point: Floats) -> Optimum:
         """Newton's method on a fixed set of features, and again on a new set if it ends where that one falls short."""
-        catalogue, effort = self._catalogue, self._effort
+        candidates, tolerances = self._candidates, self._tolerances
         # Without a subspace's rougher features GCV cannot tell how little smoothing is too little. REML still can.
         reach = 4 if isinstance(criterion, Reml) else 1
         for _ in range(_ROUNDS):
-            chosen = catalogue.relevant(point, effort.least / 2, effort.most)
-            restriction, counts = self._restrict(chosen), catalogue.counts(chosen)
-            lower = catalogue.level(counts - 1) - np.where(counts < catalogue.sizes, reach, 14)
-            optimum = self._search(restriction, criterion, restriction.ridge.solve(np.maximum(point, lower)), lower)
+            chosen = candidates.active_features(point, tolerances.min_edf / 2, tolerances.max_features)
+            active, counts = self._active_set(chosen), candidates.counts(chosen)
+            lower = candidates.log_ratios_for_edf(counts - 1) - np.where(counts < candidates.sizes, reach, 14)
+            optimum = self._search(active, criterion, active.ridge.solve(np.maximum(point, lower)), lower)
             point = optimum.log_ratios
-            edf, wanted = catalogue.edf(point), catalogue.relevant(point, effort.least, effort.most)
-            if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= effort.least * (1 + edf[chosen].sum()):
+            edf, wanted = (
+                candidates.edf(point),
+                candidates.active_features(point, tolerances.min_edf, tolerances.max_features),
+            )
+            if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= tolerances.min_edf * (
+                1 + edf[chosen].sum()
+            ):
                 break
         return optimum
 
-    def _search(self, restriction: Restriction, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
-        bounds = lower, np.maximum(self._catalogue.level(0) + 12, start.log_ratios)
-        tolerance = self._effort.tolerance * self._catalogue.n_groups
+    def _search(self, active: ActiveSet, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
+        bounds = lower, np.maximum(self._candidates.log_ratios_for_edf(0) + 12, start.log_ratios)
+        tolerance = self._tolerances.deviance * self._candidates.n_groups
         optimum, solution = newton.minimise(
             newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._threads.tick
         )
-        self._last = optimum.log_ratios, restriction, solution
+        self._last = optimum.log_ratios, active, solution
         return optimum
 
     def _cold_start(self) -> Floats:
         """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
-        rank = int(np.clip(self._n // (5 * max(self._catalogue.n_groups, 1)), 0, 8))
-        return self._catalogue.level(rank)
+        rank = int(np.clip(self._n // (5 * max(self._candidates.n_groups, 1)), 0, 8))
+        return self._candidates.log_ratios_for_edf(rank)
 
-    def _restrict(self, chosen: Mask) -> Restriction:
+    def _active_set(self, chosen: Mask) -> ActiveSet:
         indices = np.flatnonzero(chosen)
-        gram = self._gram_of(self._catalogue.columns.take(indices))
-        return Restriction(chosen, gram, Ridge(gram, self._catalogue.groups[indices], self._threads))
+        gram = self._gram_of(self._candidates.columns.take(indices))
+        return ActiveSet(chosen, gram, Ridge(gram, self._candidates.groups[indices], self._threads))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ssanova.kernels import SMOOTH, Factor
-from ssanova.structure import Structure
+from ssanova.terms.structure import Structure
 
 # By the number of smooth variables in a term: (knots at n = 10,000, the fewest, the most).
 _KNOTS = {1: (34, 8, 48), 2: (15, 5, 17), 3: (6, 3, 9), 4: (3, 2, 4)}
@@ -21,7 +21,7 @@ FEATURES = 1300
 def knot_counts(
     structure: Structure, n: int, distinct: Sequence[int], requested: Sequence[int] | None
 ) -> tuple[list[int], list[int]]:
-    """Each term's knots a margin, and its raw columns. `requested` goes by order, and the default follows it."""
+    """Each term's knots per variable, and its raw columns. `requested` goes by order, and the default follows it."""
     kernels = [predictor.kernel for predictor in structure.predictors]
 
     def smooth_variables(term: tuple[int, ...]) -> int:
@@ -51,7 +51,7 @@ def knot_counts(
                 total *= kernel.size
             else:
                 # The domain's ends may be knots too.
-                ends = 2 * (structure.role(variable, term) != "joint")
+                ends = 2 * (structure.role(variable, term) != "interaction")
                 total *= min(knots, distinct[variable]) + ends + kernel.degree - 1 if SMOOTH in kernel.parts else 2
         return total
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.arrays import Floats, Ints
-from ssanova.bases.base import WHOLE, Arrays, Decomposition, View
+from ssanova.bases.base import WHOLE, Arrays, Component, Decomposition
 from ssanova.bases.spline import compiled
-from ssanova.bases.spline.layout import Columns, Layout
-from ssanova.bases.spline.margins import Margin, Splines
+from ssanova.bases.spline.layout import Features, Layout
+from ssanova.bases.spline.margins import BSplines, Margin
 from ssanova.kernels import Factor
+from ssanova.runtime.arrays import Floats, Ints
 from ssanova.solvers.ridge import Posterior
-from ssanova.structure import Structure
+from ssanova.terms.structure import Structure
 
 _BLOCK = 1024
 
@@ -20,7 +20,7 @@ _BLOCK = 1024
 @dataclass(frozen=True)
 class SplineSurface:
     layout: Layout
-    columns: Columns
+    columns: Features
     posterior: Posterior
 
     @property
@@ -28,27 +28,29 @@ class SplineSurface:
         posterior = self.posterior
         return Decomposition(posterior.gram, self.columns.terms - 1, posterior.groups, posterior.coefficients)
 
-    def values(self, points: Floats, view: View = WHOLE) -> Floats:
-        tables, terms = self._parts(view)
-        return compiled.sum_of_terms(tables, terms, points, self._coefficients)
+    def values(self, points: Floats, component: Component = WHOLE) -> Floats:
+        arrays, terms = self._parts(component)
+        return compiled.sum_of_terms(arrays, terms, points, self._coefficients)
 
-    def variances(self, points: Floats, view: View = WHOLE) -> Floats:
-        (tables, terms), count = self._parts(view), points.shape[1]
+    def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
+        (arrays, terms), count = self._parts(component), points.shape[1]
         columns, runs = self.layout.buffers(min(count, _BLOCK))
         variances = np.empty(count)
         for start in range(0, count, _BLOCK):
             ones = np.ones(min(_BLOCK, count - start))
-            compiled.expand(tables, terms, points, start, ones, columns, runs)
-            forms = compiled.quadratic_forms(tables, terms, columns, runs[: len(ones)], self._covariance)
+            compiled.expand(arrays, terms, points, start, ones, columns, runs)
+            forms = compiled.quadratic_forms(arrays, terms, columns, runs[: len(ones)], self._covariance)
             variances[start : start + _BLOCK] = forms
         return np.maximum(variances, 0.0)
 
-    def _parts(self, view: View) -> tuple[compiled.Tables, Ints]:
-        if view == WHOLE:
-            return self.layout.tables, np.arange(len(self.layout.terms) + 1)
+    def _parts(self, component: Component) -> tuple[compiled.LayoutArrays, Ints]:
+        if component == WHOLE:
+            return self.layout.arrays, np.arange(len(self.layout.terms) + 1)
         variables = [[], *([self.layout.margins[margin].variable for margin in term] for term in self.layout.terms)]
-        terms = np.flatnonzero([view.shows(term, own) for term, own in enumerate(variables, -1)])
-        return self.layout.tables if view.slope is None else self.layout.slope_tables(view.slope), terms
+        terms = np.flatnonzero([component.includes(term, own) for term, own in enumerate(variables, -1)])
+        return self.layout.arrays if component.derivative is None else self.layout.derivative_arrays(
+            component.derivative
+        ), terms
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -87,7 +89,7 @@ class SplineSurface:
         for index, variable in enumerate(arrays["margin_variables"].astype(np.int64, casting="safe").tolist()):
             kernel = dict(enumerate(structure.predictors))[variable].kernel
             knots, transform = (arrays[f"{name}_{index}"].astype(np.float64) for name in ("knots", "transform"))
-            splines = Splines(knots, 0 if isinstance(kernel, Factor) else kernel.degree)
+            splines = BSplines(knots, 0 if isinstance(kernel, Factor) else kernel.degree)
             if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
                 raise ValueError("a margin's knots do not rise")
             if transform.ndim != 2 or len(transform) != splines.size:
@@ -98,7 +100,7 @@ class SplineSurface:
             raise ValueError("its margins do not match its terms")
         if sum(np.prod([float(margins[m].splines.size) for m in term]) for term in terms) > most:
             raise ValueError(f"it has more than {most:,} coefficients, which is the limit on coefficients")
-        columns = Columns(
+        columns = Features(
             *(arrays[name].astype(np.int64, casting="safe") for name in ("column_terms", "column_factors"))
         )
         count = len(posterior.coefficients)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ssanova.tables.names import clean_name
 from ssanova.tables.report import ParseReport
-from ssanova.tables.sources.base import Chunk, Source, damage_reported, sliced
+from ssanova.tables.sources.base import RawValues, Source, damage_reported, sliced
 from ssanova.tables.sources.ipc_sizes import batch_sizes
 
 
@@ -27,7 +27,7 @@ class ArrowSource(Source):
             sizes = list(batch_sizes(self._path, self._is_stream))
         return sum(sizes), max(sizes, default=0)
 
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         return sliced(self._batches(indices), rows)
 
     def _batches(self, indices: Sequence[int]) -> Iterator[pa.RecordBatch]:

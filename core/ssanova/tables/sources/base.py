@@ -16,7 +16,7 @@ BATCH_ROWS = 1 << 16
 SAMPLE_SIZE = 32
 
 # Python objects of mixed types stay a list, since Arrow would have to change some of them.
-Chunk: TypeAlias = "pa.Array | list[Any]"
+RawValues: TypeAlias = "pa.Array | list[Any]"
 
 
 class Source(ABC):
@@ -36,12 +36,16 @@ class Source(ABC):
         """The type of a column's chunks. A list of mixed objects counts as a string."""
 
     @abstractmethod
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         """Those columns, from 1 to `rows` rows at a time."""
 
     @cached_property
     def n_rows(self) -> int:
         return sum(len(chunks[0]) for chunks in self.read([0], BATCH_ROWS)) if self.labels else 0
+
+    def split(self, rows: int) -> Sequence["Source"]:
+        """As `Table.split`. A format that must be read from its beginning stays whole."""
+        return [self]
 
     @property
     def notices(self) -> Sequence[Notice]:
@@ -73,11 +77,11 @@ class TableSource(Source):
     def type(self, index: int) -> pa.DataType:
         return next((chunks[0].type for chunks in self.read([index], 1) if not isinstance(chunks[0], list)), pa.null())
 
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         return sliced(self._table.batches([self.labels[index] for index in indices], rows), rows)
 
 
-def spread(values: Chunk) -> list[object]:
+def spread(values: RawValues) -> list[object]:
     """A sample from all along the values."""
     step = max(1, len(values) // SAMPLE_SIZE)
     if isinstance(values, list):
@@ -85,7 +89,7 @@ def spread(values: Chunk) -> list[object]:
     return [values[row].as_py() for row in range(0, len(values), step)]
 
 
-def sliced(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[list[Chunk]]:
+def sliced(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[list[RawValues]]:
     for batch in batches:
         for start in range(0, batch.num_rows, rows):
             yield batch.slice(start, rows).columns

@@ -14,9 +14,9 @@ import pyarrow.csv
 from ssanova.errors import InputError, Notice
 from ssanova.tables.options import ParseOptions
 from ssanova.tables.report import ParseReport
-from ssanova.tables.sources.base import Chunk, Source, sliced
+from ssanova.tables.sources.base import RawValues, Source, sliced
+from ssanova.tables.sources.dialect import NO_DELIMITER, detect_dialect
 from ssanova.tables.sources.encoding import utf8_blocks
-from ssanova.tables.sources.layout import NO_DELIMITER, detect_layout
 from ssanova.tables.sources.records import MAX_ROW_BYTES, whole_rows
 from ssanova.tables.text.marks import SPACES, quoted, trim
 from ssanova.tables.text.numbers import readings
@@ -36,22 +36,22 @@ class DelimitedSource(Source):
     ) -> None:
         self._path, self._keep_rows, self._encoding = path, keep_rows, encoding
         self._notices = {notice.code: notice for notice in notices}
-        self._layout = layout = detect_layout(self._head(options.header_row or 0), options)
-        self.labels = layout.labels
+        self._dialect = dialect = detect_dialect(self._head(options.header_row or 0), options)
+        self.labels = dialect.labels
         self._keys = [str(index) for index in range(len(self.labels))]
-        delimiter = None if layout.delimiter == NO_DELIMITER else layout.delimiter
-        self.parse = ParseReport("csv", self._encoding, delimiter, header_row=layout.header_row)
-        self._skipped = layout.skipped
-        if layout.units_line is not None and not keep_rows:
-            self._skipped = layout.units_line
+        delimiter = None if dialect.delimiter == NO_DELIMITER else dialect.delimiter
+        self.parse = ParseReport("csv", self._encoding, delimiter, header_row=dialect.header_row)
+        self._skipped = dialect.skipped
+        if dialect.units_line is not None and not keep_rows:
+            self._skipped = dialect.units_line
             self._warn(
-                "units_skipped", f"Line {layout.units_line} has words, such as units, for values. It is left out."
+                "units_skipped", f"Line {dialect.units_line} has words, such as units, for values. It is left out."
             )
-        if layout.title is not None:
+        if dialect.title is not None:
             self._warn(
                 "title_skipped",
-                f"The column names are taken from line {layout.header_row}, and the text above it "
-                f"({quoted(layout.title)}) is left out. If that is wrong, set header_row.",
+                f"The column names are taken from line {dialect.header_row}, and the text above it "
+                f"({quoted(dialect.title)}) is left out. If that is wrong, set header_row.",
             )
 
     @property
@@ -61,7 +61,7 @@ class DelimitedSource(Source):
     def type(self, index: int) -> pa.DataType:
         return pa.string()
 
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         return sliced((batch.select(list(indices)) for batch in self._batches()), rows)
 
     def _warn(self, code: str, message: str) -> None:
@@ -77,8 +77,8 @@ class DelimitedSource(Source):
         return head.decode()
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
-        layout = self._layout
-        blocks = whole_rows(utf8_blocks(self._path, self._encoding, BLOCK_BYTES), layout.delimiter, self._skipped)
+        dialect = self._dialect
+        blocks = whole_rows(utf8_blocks(self._path, self._encoding, BLOCK_BYTES), dialect.delimiter, self._skipped)
         batches = (self._parse(block, line) for line, block in blocks)
         if self._keep_rows:
             yield from batches
@@ -95,7 +95,7 @@ class DelimitedSource(Source):
             yield self._without_footer(held)
 
     def _parse(self, block: bytes, line: int) -> pa.RecordBatch:
-        delimiter = self._layout.delimiter
+        delimiter = self._dialect.delimiter
         # Arrow knows neither runs of spaces, nor a space before a quote, nor comments.
         spaced = delimiter == " " or (b'"' in block and delimiter.encode() + b' "' in block)
         if not spaced and not (b"#" in block and (block.startswith(b"# ") or b"\n# " in block)):
@@ -125,7 +125,7 @@ class DelimitedSource(Source):
 
     def _ragged_rows(self, block: bytes, first_line: int) -> Iterator[list[str]]:
         width = len(self._keys)
-        reader = csv.reader(io.StringIO(block.decode()), delimiter=self._layout.delimiter, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(block.decode()), delimiter=self._dialect.delimiter, skipinitialspace=True)
         try:
             for cells in reader:
                 if len(cells) == width:

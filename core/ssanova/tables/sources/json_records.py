@@ -15,7 +15,7 @@ from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
 from ssanova.tables.names import clean_name
 from ssanova.tables.report import ParseReport
-from ssanova.tables.sources.base import Chunk, Source
+from ssanova.tables.sources.base import RawValues, Source
 from ssanova.tables.sources.encoding import utf8_blocks
 from ssanova.tables.text.marks import quoted
 
@@ -72,12 +72,12 @@ class JsonSource(Source):
             return pa.float64()
         return pa.bool_() if kinds == {bool} else pa.list_(pa.null()) if kinds & {list, dict} else pa.string()
 
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         records, rows = self._records(), min(rows, max(_VALUES_A_BATCH // max(len(self._keys), 1), 1))
         while batch := list(itertools.islice(records, rows)):
             yield [self._chunk(index, [record.get(self._keys[index]) for record in batch]) for index in indices]
 
-    def _chunk(self, index: int, values: list[Any]) -> Chunk:
+    def _chunk(self, index: int, values: list[Any]) -> RawValues:
         kind = self.type(index)
         if pa.types.is_list(kind):
             return pa.nulls(len(values), kind)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ssanova.errors import InputError
 from ssanova.tables.names import clean_name
 from ssanova.tables.report import ParseReport
-from ssanova.tables.sources.base import Chunk, Source, spread
+from ssanova.tables.sources.base import RawValues, Source, spread
 from ssanova.tables.text.marks import quoted
 
 _UNIFORM_LISTS = (({float}, pa.float64()), ({int}, pa.int64()), ({int, float}, pa.float64()), ({bool}, pa.bool_()))
@@ -109,16 +109,23 @@ class MemorySource(Source):
         column = self._column(index)
         return pa.string() if isinstance(column, list) else column.type
 
+    def split(self, rows: int) -> Sequence[Source]:
+        def part(start: int) -> Source:
+            stop = min(start + rows, self._n_rows)
+            return MemorySource(self.labels, stop - start, lambda index: self._column(index)[start:stop])
+
+        return [part(start) for start in range(0, self._n_rows, rows)] if self._n_rows > rows else [self]
+
     def sample(self, index: int) -> Sequence[object]:
         return spread(self._column(index))
 
-    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[Chunk]]:
+    def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         columns = [self._column(index) for index in indices]
         for start in range(0, self._n_rows, rows):
             yield [_contiguous(column[start : start + rows]) for column in columns]
 
 
-def _contiguous(values: Any) -> Chunk:
+def _contiguous(values: Any) -> RawValues:
     if not isinstance(values, pa.ChunkedArray):
         return values
     return values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
@@ -142,7 +149,7 @@ def _to_arrow(values: Any) -> Any:
     return _from_numpy(np.asarray(values)) if hasattr(values, "__array__") else _from_list(list(values))
 
 
-def _from_numpy(array: np.ndarray[Any, Any]) -> Chunk:
+def _from_numpy(array: np.ndarray[Any, Any]) -> RawValues:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     kind = array.dtype.kind
@@ -158,7 +165,7 @@ def _from_numpy(array: np.ndarray[Any, Any]) -> Chunk:
     return _from_list((array.astype(str) if kind == "S" else array).tolist())
 
 
-def _from_list(values: list[Any]) -> Chunk:
+def _from_list(values: list[Any]) -> RawValues:
     kinds = set(map(type, values)) - {type(None)}
     with suppress(*_REFUSALS):
         for allowed, arrow_type in _UNIFORM_LISTS:

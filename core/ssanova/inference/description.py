@@ -1,0 +1,22 @@
+"""All of a model but its arrays: what a model file holds as JSON."""
+
+from dataclasses import dataclass
+
+from ssanova.diagnostics import Diagnostics
+from ssanova.options import FitOptions
+from ssanova.tables import Column
+from ssanova.terms.structure import Structure
+
+
+@dataclass(frozen=True)
+class Description:
+    """A prediction is `centre + scale · surface + offset`."""
+
+    options: FitOptions
+    structure: Structure
+    response: Column
+    weights: Column | None
+    offset: Column | None
+    centre: float
+    scale: float
+    diagnostics: Diagnostics

@@ -1,0 +1,70 @@
+"""Warnings on a solved fit, each with what to do about it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ssanova.diagnostics import Diagnostics
+from ssanova.errors import Notice
+from ssanova.terms.structure import Structure
+
+_COLLINEAR = 10.0
+# The middle half of the subsamples spans more than this factor.
+_DISAGREEMENT = 1000.0
+
+
+def fit_warnings(
+    structure: Structure, found: Diagnostics, aliased: Sequence[int], signals: Iterable[float]
+) -> Iterator[Notice]:
+    """`signals` holds each term's sum of squares over σ². Noise alone makes that about the term's edf."""
+    for subspace in (structure.unpenalised[index] for index in aliased):
+        yield Notice(
+            "collinear",
+            f"`{subspace.label}` is a combination of other terms, so it was left out. Predictions are sound, but "
+            "the effects of these terms cannot be told apart. Remove one of them.",
+            structure.predictors[subspace.variables[-1]].name,
+        )
+    if not found.converged:
+        yield Notice(
+            "not_converged",
+            "The search for smoothing parameters stopped before it converged. The fit is valid, but may be "
+            "smoothed less well than it could be. Try another `seed`, another criterion, or fewer terms.",
+        )
+    if tangled := [term.label for term in found.terms if (term.collinearity or 0) > _COLLINEAR]:
+        yield Notice(
+            "nearly_collinear",
+            f"{_listed(tangled)}: nearly collinear, so that their effects partly cancel. Predictions near the data are "
+            "sound, but do not read these effects alone. Drop those that `project` shows to be spare.",
+        )
+    if unsettled := _unsettled(found):
+        yield Notice(
+            "subsamples_disagree",
+            f"{_listed(unsettled)}: the subsamples disagree widely on the smoothing. Raise `subsample_size`, or use "
+            "`asp-refined`, which settles it on all rows.",
+        )
+    idle = [
+        term.label
+        for term, signal in zip(found.terms, signals, strict=True)
+        if signal < 3 * term.edf + 4 and term.share is not None and abs(term.share) < 0.01
+    ]
+    if idle:
+        yield Notice(
+            "term_adds_nothing",
+            f"{_listed(idle)}: no larger than noise would give. Check with `project`, and drop what adds nothing.",
+        )
+
+
+def _unsettled(found: Diagnostics) -> list[str]:
+    """Only where the subsamples had the last word, and the subspace has some freedom for it to matter."""
+    if found.asp is None or found.selector == "asp-refined":
+        return []
+    labels = []
+    for subspace in found.subspaces:
+        ratios = np.log([one.lambda_over_theta[subspace.label] for one in found.asp.subsamples])
+        if subspace.edf > 1 and np.ptp(np.quantile(ratios, [0.25, 0.75])) > np.log(_DISAGREEMENT):
+            labels.append(subspace.label)
+    return labels
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(f"`{label}`" for label in labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")

@@ -1,0 +1,175 @@
+"""The model file: a ZIP of `model.json` and NumPy arrays of plain numbers. Nothing in it is ever executed."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+from pydantic import TypeAdapter, ValidationError
+
+from ssanova.bases.base import Arrays, Surface
+from ssanova.bases.kernel.surface import KernelSurface
+from ssanova.bases.spline.surface import SplineSurface
+from ssanova.diagnostics import AspRecord, SubsampleRecord
+from ssanova.errors import InputError
+from ssanova.inference.description import Description
+from ssanova.limits import Limits
+from ssanova.rows.sample import StoredSample
+from ssanova.solvers.gram import Gram
+from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.terms.formula import MAX_ORDER
+from ssanova.terms.structure import Structure
+
+FORMAT = "ssanova-model"
+VERSION = 1
+
+_MANIFEST = "model.json"
+_DESCRIPTION = TypeAdapter(Description)
+_SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
+    "spline": SplineSurface.from_arrays,
+    "kernel": KernelSurface.from_arrays,
+}
+
+
+def write(description: Description, surface: Surface, sample: StoredSample) -> bytes:
+    posterior, gram = surface.posterior, surface.posterior.gram
+    arrays = {
+        "gram_xx": gram.xx[_upper(len(gram.xx))],
+        "gram_xy": gram.xy,
+        "gram_yy": np.array([gram.yy]),
+        "groups": posterior.groups,
+        "log_ratios": posterior.log_ratios,
+        "coefficients": posterior.coefficients,
+        **surface.arrays(),
+        **{f"sample_{name}": array for name, array in vars(sample).items()},
+    }
+    manifest = {"format": FORMAT, "version": VERSION, "model": _DESCRIPTION.dump_python(description, mode="json")}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), orjson.dumps(manifest))
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSample]:
+    """The file may come from anywhere, so every size and index is checked before it is used."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+                raise ValueError("its parts have been compressed, which ssanova never does")
+            if sum(max(member.file_size, member.compress_size) for member in members) > len(data):
+                raise ValueError("its parts claim more bytes than it has")
+            description = _description(orjson.loads(archive.read(_MANIFEST)), limits)
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
+        posterior = _posterior(arrays, description.diagnostics.n)
+        surface = _SURFACES[description.options.basis.kind]
+        return (
+            description,
+            surface(description.structure, posterior, arrays, limits.coefficients),
+            _sample(arrays, description.structure),
+        )
+    except InputError:
+        raise
+    except ValidationError as error:
+        first = error.errors()[0]
+        reason = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except (
+        zipfile.BadZipFile,
+        ValueError,
+        LookupError,
+        TypeError,
+        RuntimeError,
+        EOFError,
+        OSError,
+    ) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+    raise InputError("invalid_model", f"This is not a whole ssanova model file: {reason}.")
+
+
+def _upper(size: int) -> NDArray[np.bool_]:
+    return np.tri(size, dtype=bool).T
+
+
+def _description(manifest: Any, limits: Limits) -> Description:
+    if manifest["format"] != FORMAT:
+        raise ValueError("its manifest names another format")
+    if manifest["version"] != VERSION:
+        raise InputError(
+            "model_too_new",
+            f"The model file has format version {manifest['version']!r:.20}, and this ssanova reads version {VERSION}. "
+            "Upgrade ssanova.",
+        )
+    description = _DESCRIPTION.validate_python(manifest["model"])
+    _check(description.structure, limits)
+    found, labels = description.diagnostics, [one.label for one in description.structure.penalised]
+    ratios: list[AspRecord | SubsampleRecord] = [found.asp, *found.asp.subsamples] if found.asp else []
+    listed = [[one.label for one in found.subspaces], *(one.lambda_over_theta for one in ratios)]
+    terms = tuple(term.label for term in found.terms)
+    if terms != description.structure.term_labels or any(set(one) != set(labels) for one in listed):
+        raise ValueError("its diagnostics do not match its terms")
+    return description
+
+
+def _check(structure: Structure, limits: Limits) -> None:
+    if len(structure.terms) > limits.terms:
+        raise ValueError(f"it has more than {limits.terms:,} terms, which is the limit on terms")
+    variables = set(range(len(structure.predictors)))
+    if not all(0 < len(set(term) & variables) == len(term) <= MAX_ORDER for term in structure.terms):
+        raise ValueError("its terms do not match its variables")
+    for predictor in structure.predictors:
+        if not predictor.domain[0] < predictor.domain[1]:
+            raise ValueError(f"`{predictor.name}` has an empty domain")
+        if predictor.is_factor and not 2 <= len(predictor.levels) <= limits.levels:
+            raise ValueError(f"`{predictor.name}` has fewer than 2 levels, or more than the limit on levels")
+        if predictor.column.type == "category" and not predictor.is_factor:
+            raise ValueError(f"`{predictor.name}` is a category, but no factor")
+
+
+def _array(data: bytes) -> NDArray[Any]:
+    """Reads the header first, since `np.load` would allocate whatever shape it claims."""
+    stream = io.BytesIO(data)
+    np.lib.format.read_magic(stream)
+    shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+    if fortran_order or dtype.kind not in "if" or math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+        raise ValueError("an array is not one of plain numbers, or is cut short")
+    array = np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError("an array holds NaN or infinity")
+    return array.astype(np.float64 if dtype.kind == "f" else np.int64)
+
+
+def _sample(arrays: Arrays, structure: Structure) -> StoredSample:
+    sample = StoredSample(*(arrays[f"sample_{field.name}"].astype(np.float64) for field in fields(StoredSample)))
+    count, shape = len(structure.predictors), sample.response.shape
+    if (sample.points.shape, sample.weights.shape, sample.ends.shape) != ((count, *shape), shape, (count, 2)):
+        raise ValueError("the arrays of its sample differ in size")
+    tops = np.array([max(len(predictor.levels) - 1, 1) for predictor in structure.predictors])[:, None]
+    if len(shape) != 1 or sample.weights.min() <= 0 or (sample.points < 0).any() or (sample.points > tops).any():
+        raise ValueError("its sample lies outside its domains")
+    return sample
+
+
+def _posterior(arrays: Arrays, n: int) -> Posterior:
+    coefficients, xy, packed, log_ratios = (
+        arrays[name].astype(np.float64) for name in ("coefficients", "gram_xy", "gram_xx", "log_ratios")
+    )
+    groups = arrays["groups"].astype(np.int64, casting="safe")
+    size = len(coefficients)
+    if {coefficients.shape, xy.shape, groups.shape} != {(size,)} or packed.shape != (size * (size + 1) // 2,):
+        raise ValueError("its arrays differ in size")
+    if log_ratios.ndim != 1 or groups[0] != NULL or groups.min() < NULL or groups.max() >= len(log_ratios):
+        raise ValueError("its columns do not match its smoothing parameters")
+    if n < 1 or packed[0] <= 0:
+        raise ValueError("it was fitted to no rows")
+    xx = np.empty((size, size))
+    xx[_upper(size)] = xx.T[_upper(size)] = packed
+    return Posterior(Gram(xx, xy, float(arrays["gram_yy"][0]), n), groups, log_ratios, coefficients)

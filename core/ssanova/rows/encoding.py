@@ -1,0 +1,62 @@
+"""Rows as the bases take them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssanova.rows.partitions import Partition
+from ssanova.rows.reader import Labels, RawRows
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.threads import Threads
+from ssanova.terms.structure import Predictor
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`points[v, i]` is u or a level's code, and `response` is centred and scaled."""
+
+    points: Floats
+    response: Floats
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Ints | slice) -> "Rows":
+        return Rows(np.ascontiguousarray(self.points[:, rows]), self.response[rows].copy(), self.weights[rows].copy())
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Rows"]) -> "Rows":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([vars(part)[name] for part in parts], axis=-1) for name in vars(parts[0])))
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """From the data's units to `Rows`. `sources` gives each predictor's place in `RawRows.values`."""
+
+    predictors: tuple[Predictor, ...]
+    sources: tuple[int, ...]
+    centre: float
+    scale: float
+
+    def encode(self, raw: RawRows, threads: Threads) -> Rows:
+        points = np.empty((len(self.predictors), len(raw)))
+
+        def fill(variable: int) -> None:
+            predictor, values = self.predictors[variable], raw.values[self.sources[variable]]
+            if isinstance(values, Labels):
+                # A level that the predictor lacks is only in rows that were left out.
+                codes = [-1.0 if level is None else predictor.codes.get(level, -1.0) for level in values.levels]
+                points[variable] = np.array(codes, np.float64)[values.places]
+            else:
+                predictor.to_unit(values, points[variable])
+
+        threads.map(fill, range(len(points)))
+        weights = np.ones(len(raw)) if raw.weights is None else np.array(raw.weights)
+        return Rows(points, (raw.response - self.centre) / self.scale, weights)
+
+    def stream(self, partition: Partition) -> Iterator[Rows]:
+        return (self.encode(chunk.rows, partition.threads) for chunk in partition.chunks() if len(chunk.rows))

@@ -1,0 +1,141 @@
+"""What the scan learns of one column from all rows in use, and the predictor that follows from it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from ssanova.errors import InputError, Notice
+from ssanova.limits import Limits
+from ssanova.rows.distribution import EmpiricalDistribution
+from ssanova.rows.reader import Labels
+from ssanova.runtime.arrays import Floats
+from ssanova.tables.summary import similar_levels
+from ssanova.terms.planning import PredictorSpec
+from ssanova.terms.structure import Predictor
+
+# The default domain is the range widened by this share at each end, as in gss.
+_PADDING = 0.05
+
+
+class Range:
+    """A numeric column's extremes, and whether it has any value between them."""
+
+    def __init__(self) -> None:
+        self.low, self.high = math.inf, -math.inf
+        self._ends: set[float] = set()
+        self.many = False
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Range":
+        found = cls()
+        found.add(np.array([low, high]))
+        return found
+
+    def add(self, values: Floats) -> None:
+        low, high = float(values.min()), float(values.max())
+        self.low, self.high = min(self.low, low), max(self.high, high)
+        if not self.many:
+            self._ends |= {low, high}
+            self.many = len(self._ends) > 2 or bool(((values > low) & (values < high)).any())
+
+    def merge(self, other: "Range") -> None:
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self._ends |= other._ends
+        self.many = self.many or other.many or len(self._ends) > 2
+
+    def predictor(self, spec: PredictorSpec) -> Predictor | None:
+        """None for a constant column."""
+        name = spec.column.name
+        if self.low == self.high:
+            return None
+        padding = _PADDING * (self.high - self.low)
+        low, high = spec.domain or (self.low - padding, self.high + padding)
+        if not math.isfinite(high - low):
+            raise InputError("range_too_wide", f"`{name}` spans more than a float can hold. Rescale it.", name)
+        if spec.type != "periodic" and (self.low < low or self.high > high):
+            raise InputError(
+                "outside_domain",
+                f"`{name}` runs from {self.low:.15g} to {self.high:.15g}, which is outside its domain "
+                f"[{low:.15g}, {high:.15g}]. Widen the domain.",
+                name,
+            )
+        return Predictor(spec.column, spec.type or ("cubic" if self.many else "parametric"), (low, high))
+
+    def ends(self, predictor: Predictor) -> Floats:
+        """The extremes as u."""
+        ends = np.array([0.0, 1.0])
+        if predictor.type != "periodic":
+            predictor.to_unit(np.array([self.low, self.high]), ends)
+        return ends
+
+
+class LevelCounts:
+    """The number of rows of each of a factor's levels."""
+
+    def __init__(self, name: str, limits: Limits) -> None:
+        self._name, self._limits = name, limits
+        self._counts: Counter[str] = Counter()
+
+    def add(self, labels: Labels) -> None:
+        for level, count in zip(labels.levels, np.bincount(labels.places).tolist(), strict=False):
+            if count and level is not None:
+                self._counts[level] += count
+        self._limits.require_levels(self._name, len(self._counts))
+
+    def merge(self, other: "LevelCounts") -> None:
+        self._counts.update(other._counts)
+        self._limits.require_levels(self._name, len(self._counts))
+
+    def predictor(self, spec: PredictorSpec) -> Predictor | None:
+        """None for a column with one level."""
+        seen = self._counts
+        if len(seen) < 2:
+            return None
+        levels = spec.levels or _sorted(list(seen))
+        require_listed(self._name, seen, levels)
+        return Predictor(spec.column, spec.type or "nominal", levels=levels)
+
+    def by_code(self, predictor: Predictor) -> Floats:
+        return np.array([self._counts[level] for level in predictor.levels], float)
+
+
+Profile = Range | LevelCounts
+
+
+def require_listed(name: str, seen: Iterable[str], levels: Iterable[str]) -> None:
+    for level in sorted(set(seen) - set(levels)):
+        raise InputError("unlisted_level", f"`{name}` has the level {level!r}, which its `levels` lack. Add it.", name)
+
+
+def predictor_warnings(
+    predictor: Predictor, spec: PredictorSpec, distribution: EmpiricalDistribution | None
+) -> list[Notice]:
+    """What a user should check about a predictor that can be fitted."""
+    name = predictor.name
+    notices = similar_levels(name, predictor.levels)
+    if predictor.type == "ordinal" and spec.levels is None and predictor.column.type == "category":
+        message = (
+            f"`{name}` is ordinal and has no `levels`, so they were sorted: {', '.join(predictor.levels[:8])}. "
+            "Give `levels` if that is not their order."
+        )
+        notices.append(Notice("order_assumed", message, name))
+    if distribution is not None and (outlier := distribution.far_outlier()) is not None:
+        low, high = predictor.domain
+        message = (
+            f"`{name}` has a value of {predictor.show(low + outlier * (high - low))}, very far from nearly all others. "
+            "If it stands for missing, set na_values. Otherwise take the column's logarithm, since its interactions "
+            "and the `kernel` basis can hardly tell the other values apart."
+        )
+        notices.append(Notice("far_outlier", message, name))
+    return notices
+
+
+def _sorted(levels: list[str]) -> tuple[str, ...]:
+    """Numbers by value, text by code point: never by the order of the rows."""
+    levels = sorted(levels)
+    try:
+        return tuple(sorted(levels, key=float))
+    except ValueError:
+        return tuple(levels)

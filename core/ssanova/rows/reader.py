@@ -1,0 +1,129 @@
+"""The rows that a fit uses, complete and of positive weight, a chunk at a time."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ssanova.errors import InputError
+from ssanova.rows import columns
+from ssanova.runtime.arrays import Floats, Ints, Mask
+from ssanova.tables import Table
+from ssanova.terms.planning import Plan
+
+_CHUNK_VALUES = 1 << 21
+_CHUNK_ROWS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A factor's values, as each row's place in a list of levels that belongs to these rows alone."""
+
+    levels: Sequence[str | None]
+    places: Ints
+
+    def __getitem__(self, rows: Ints | Mask) -> "Labels":
+        places = self.places[rows]
+        if len(places) >= len(self.levels):
+            return Labels(self.levels, places)
+        used, places = np.unique(places, return_inverse=True)
+        return Labels([self.levels[place] for place in used], places)
+
+
+@dataclass(frozen=True)
+class RawRows:
+    """Usable rows in the data's own units. `values` follows `Plan.specs`, and the offset is out of the response."""
+
+    values: list[Floats | Labels]
+    response: Floats
+    weights: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Ints | Mask) -> "RawRows":
+        weights = None if self.weights is None else self.weights[rows]
+        return RawRows([values[rows] for values in self.values], self.response[rows], weights)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """What the table's rows `start` to `stop` gave. `usable` marks those that are in `rows`, unless all are.
+
+    `missing` counts the missing values of each column, and `n_incomplete` the rows that have any.
+    """
+
+    rows: RawRows
+    start: int
+    stop: int
+    usable: Mask | None
+    missing: Counter[str]
+    n_incomplete: int
+
+    def locate(self, table_rows: Ints) -> Ints:
+        """The places in `rows` of those of the table's rows that this chunk covers."""
+        own = table_rows[(self.start <= table_rows) & (table_rows < self.stop)] - self.start
+        if self.usable is None:
+            return own
+        for row in own[~self.usable[own]] + self.start:
+            raise InputError(
+                "unusable_row",
+                f"The basis's `rows` name row {row:,}, which lacks a value or has weight 0. Name another.",
+            )
+        return np.cumsum(self.usable)[own] - 1
+
+
+def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
+    """`table` may be a part of the user's table, with `start` rows before it."""
+    names = [column.name for column in plan.columns]
+    for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
+        yield _chunk(batch, plan, start)
+        start += batch.num_rows
+
+
+def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
+    values: list[Floats | Labels] = [
+        Labels(*columns.levels(batch[spec.column.name])) if spec.is_factor else columns.numbers(batch[spec.column.name])
+        for spec in plan.specs
+    ]
+    response = columns.numbers(batch[plan.response.name])
+    weights, offset = (columns.numbers(batch[one.name]) if one else None for one in (plan.weights, plan.offset))
+    named = {spec.column.name: column for spec, column in zip(plan.specs, values, strict=True)}
+    for role, numbers in ((plan.response, response), (plan.weights, weights), (plan.offset, offset)):
+        if role is not None and numbers is not None:
+            named[role.name] = numbers
+
+    usable: Mask | None = None
+    if weights is not None and plan.weights is not None:
+        _refuse(weights < 0, plan.weights.name, start, "negative_weight", "is negative. Weights must be 0 or more")
+        usable = None if weights.all() else weights != 0
+    gaps = {name: gap for name, column in named.items() if (gap := _missing(name, column, usable, start)) is not None}
+    n_incomplete = 0
+    if gaps:
+        incomplete = np.logical_or.reduce(list(gaps.values()))
+        usable, n_incomplete = ~incomplete if usable is None else usable & ~incomplete, int(incomplete.sum())
+    with np.errstate(invalid="ignore"):
+        rows = RawRows(values, response if offset is None else response - offset, weights)
+    missing = Counter({name: int(gap.sum()) for name, gap in gaps.items()})
+    rows = rows if usable is None else rows.take(usable)
+    return Chunk(rows, start, start + batch.num_rows, usable, missing, n_incomplete)
+
+
+def _missing(name: str, column: Floats | Labels, weighted: Mask | None, start: int) -> Mask | None:
+    """Which of the rows that have a weight lack a value, if any do."""
+    if isinstance(column, Labels):
+        missing = np.array([level is None for level in column.levels])[column.places]
+    elif np.isfinite(column).all():
+        return None
+    else:
+        infinite, missing = np.isinf(column) if weighted is None else np.isinf(column) & weighted, np.isnan(column)
+        _refuse(infinite, name, start, "infinite_value", "is infinite. Remove the row or leave the value empty")
+    missing = missing if weighted is None else missing & weighted
+    return missing if missing.any() else None
+
+
+def _refuse(bad: Mask, name: str, start: int, code: str, reason: str) -> None:
+    if bad.any():
+        raise InputError(code, f"`{name}` in row {start + int(bad.argmax()) + 1:,} {reason}.", name)

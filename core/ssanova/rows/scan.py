@@ -1,0 +1,111 @@
+"""The first pass over the rows: counts, ranges, levels, and a uniform sample of bounded size."""
+
+import itertools
+import operator
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ssanova.options import KernelBasis
+from ssanova.rows.partitions import Partition, over_rows
+from ssanova.rows.profiles import LevelCounts, Profile, Range
+from ssanova.rows.reader import RawRows
+from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.seeds import Purpose, random_stream
+from ssanova.terms.planning import Plan
+
+SAMPLE_SIZE = 32_768
+
+
+@dataclass
+class Scan:
+    """What some consecutive partitions hold. `counts` has the usable rows of each, and `profiles` follows `Plan.specs`.
+
+    The k-th usable row of the table has the k-th number of one random stream as its key, and the rows whose keys are
+    below `sample_size / n` are the sample. So it does not depend on how the rows are cut up, nor on the rows that are
+    left out. `drawn` holds the rows that may yet be in it, with their keys.
+    """
+
+    sample_size: int
+    profiles: list[Profile]
+    counts: list[int]
+    response: Range = field(default_factory=Range)
+    missing: Counter[str] = field(default_factory=Counter)
+    n_incomplete: int = 0
+    drawn: list[tuple[Floats, RawRows]] = field(default_factory=list)
+    basis_rows: list[RawRows] = field(default_factory=list)
+
+    @property
+    def n(self) -> int:
+        return sum(self.counts)
+
+    def merge(self, later: "Scan") -> "Scan":
+        for profile, other in zip([*self.profiles, self.response], [*later.profiles, later.response], strict=True):
+            profile.merge(other)  # type: ignore[arg-type]
+        self.counts += later.counts
+        self.missing += later.missing
+        self.n_incomplete += later.n_incomplete
+        self.drawn += later.drawn
+        self.basis_rows += later.basis_rows
+        return self
+
+    def sample(self) -> list[RawRows]:
+        share = self.sample_size / self.n
+        return [rows if (keys < share).all() else rows.take(keys < share) for keys, rows in self.drawn]
+
+
+def scan(partitions: Sequence[Partition]) -> Scan:
+    """A partition's keys depend on how many usable rows come before it, and the first guess is that all are usable.
+
+    Where that was wrong, the scan runs once more.
+    """
+
+    def run(used_before: list[int]) -> Scan:
+        by_start = {partition.start: count for partition, count in zip(partitions, used_before, strict=True)}
+        return over_rows(partitions, lambda one: scan_partition(one, by_start[one.start]), Scan.merge)
+
+    guess = [partition.start for partition in partitions]
+    found = run(guess)
+    exact = list(itertools.accumulate(found.counts[:-1], initial=0))
+    return found if exact == guess else run(exact)
+
+
+def scan_partition(partition: Partition, used_before: int) -> Scan:
+    plan = partition.plan
+    profiles = [LevelCounts(spec.column.name, plan.limits) if spec.is_factor else Range() for spec in plan.specs]
+    found = Scan(_sample_size(plan, partition.n_total), list(profiles), [0])
+    random, wanted = random_stream(plan.options.seed, Purpose.SCAN_SAMPLE, skip=used_before), _wanted_rows(plan)
+
+    def draw(rows: RawRows) -> None:
+        keys = random.random(len(rows))
+        chosen = np.flatnonzero(keys < found.sample_size / (used_before + found.n))
+        found.drawn.append((keys, rows) if len(chosen) == len(rows) else (keys[chosen], rows.take(chosen)))
+
+    for chunk in partition.chunks():
+        found.counts[0] += len(chunk.rows)
+        found.missing += chunk.missing
+        found.n_incomplete += chunk.n_incomplete
+        if wanted is not None:
+            found.basis_rows.append(chunk.rows.take(chunk.locate(wanted)))
+        if len(chunk.rows):
+            adders: list[Callable[[Any], None]] = [draw, *(one.add for one in profiles), found.response.add]
+            arguments = [chunk.rows, *chunk.rows.values, chunk.rows.response]
+            partition.threads.map(operator.call, map(partial, adders, arguments))
+    return found
+
+
+def _sample_size(plan: Plan, n_rows: int) -> int:
+    """Room for the largest subsample that a selector may draw."""
+    subsample = getattr(plan.options.selector, "subsample_size", None) or 50 * n_rows**0.25
+    return max(SAMPLE_SIZE, int(5 * subsample))
+
+
+def _wanted_rows(plan: Plan) -> Ints | None:
+    basis = plan.options.basis
+    if not isinstance(basis, KernelBasis) or basis.rows is None:
+        return None
+    return np.unique(basis.rows)

@@ -1,0 +1,1 @@
+"""What all numerical code runs on: arrays, the compiler, threads, random streams and progress."""

@@ -1,0 +1,146 @@
+"""The ANOVA decomposition: predictors, terms, and each term's subspaces."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ssanova.errors import InputError
+from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
+from ssanova.options import VariableType
+from ssanova.runtime.arrays import Floats
+from ssanova.tables import Column
+
+# Where a variable stands. In `y ~ g + x:g`, g's place in x:g is without its margin, since the model lacks x.
+Role = Literal["main_effect", "interaction", "interaction_without_margin"]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A column as the model uses it. A factor has `levels`; any other type has a `domain`."""
+
+    column: Column
+    type: VariableType
+    domain: tuple[float, float] = (0.0, 1.0)
+    levels: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.column.name
+
+    @property
+    def is_factor(self) -> bool:
+        return self.type in FACTORS
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return FACTORS[self.type](len(self.levels)) if self.is_factor else CONTINUOUS[self.type]()
+
+    @cached_property
+    def codes(self) -> dict[str, int]:
+        return {level: code for code, level in enumerate(self.levels)}
+
+    def show(self, value: float) -> str:
+        """A value in the data's units, as a message gives it."""
+        if self.column.type == "datetime" and abs(value) < 9e12:
+            return str(np.datetime64(round(value * 1e6), "us")).removesuffix(".000000")
+        return f"{value:.12g}"
+
+    def from_unit(self, units: Floats) -> list[float] | list[str]:
+        """As a request would give them: numbers, ISO text for datetimes, and a factor's levels."""
+        if self.is_factor:
+            return [self.levels[int(code)] for code in units]
+        values = self.domain[0] + units * (self.domain[1] - self.domain[0])
+        return [self.show(value) for value in values] if self.column.type == "datetime" else values.tolist()
+
+    def to_unit(self, values: Floats, out: Floats) -> None:
+        """Map values in the data's units to u, which is in [0, 1] inside the domain. A periodic one wraps."""
+        low, high = self.domain
+        np.subtract(values, low, out=out)
+        out /= high - low
+        if self.type == "periodic":
+            with np.errstate(invalid="ignore"):
+                out %= 1.0
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """A product of one part from each variable of a term."""
+
+    label: str
+    term: int
+    variables: tuple[int, ...]
+    parts: tuple[Part, ...]
+
+    @property
+    def penalised(self) -> bool:
+        return any(part.penalised for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Each term lists its variables by their place in `predictors`. The constant is not among the terms."""
+
+    predictors: tuple[Predictor, ...]
+    terms: tuple[tuple[int, ...], ...]
+
+    @cached_property
+    def term_labels(self) -> tuple[str, ...]:
+        return tuple(":".join(self.predictors[variable].name for variable in term) for term in self.terms)
+
+    @cached_property
+    def subspaces(self) -> tuple[Subspace, ...]:
+        found = []
+        for index, term in enumerate(self.terms):
+            predictors = [self.predictors[variable] for variable in term]
+            for parts in itertools.product(*(predictor.kernel.parts for predictor in predictors)):
+                label = ":".join(f"{part.letter}({one.name})" for part, one in zip(parts, predictors, strict=True))
+                found.append(Subspace(label, index, term, parts))
+        return tuple(found)
+
+    @cached_property
+    def penalised(self) -> tuple[Subspace, ...]:
+        """The subspaces that have a θ, in the order of every vector of smoothing parameters."""
+        return tuple(subspace for subspace in self.subspaces if subspace.penalised)
+
+    @cached_property
+    def unpenalised(self) -> tuple[Subspace, ...]:
+        """With the constant, they span the null space: one function each."""
+        return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    def find_term(self, label: str) -> int:
+        """By its label, or by its variables in any order."""
+        if label in self.term_labels:
+            return self.term_labels.index(label)
+        wanted = sorted(part.strip(" `").casefold() for part in label.split(":"))
+        for index, term in enumerate(self.terms):
+            if sorted(self.predictors[variable].name.casefold() for variable in term) == wanted:
+                return index
+        known = ", ".join(f"`{one}`" for one in self.term_labels[:20]) + (", …" if len(self.terms) > 20 else "")
+        raise InputError("unknown_term", f"The model has no term `{label[:200]}`. Its terms are: {known}.")
+
+    def role(self, variable: int, term: tuple[int, ...]) -> Role:
+        rest = tuple(other for other in term if other != variable)
+        return "main_effect" if not rest else "interaction" if rest in self._present else "interaction_without_margin"
+
+    @cached_property
+    def _present(self) -> set[tuple[int, ...]]:
+        return set(self.terms)
+
+    def log_traces(self, points: Floats) -> Floats:
+        """log of the mean of R_δ(x, x) over the points, for each penalised subspace."""
+
+        def diagonal(variable: int, part: Part) -> Floats:
+            kernel, values = self.predictors[variable].kernel, points[variable]
+            if isinstance(kernel, Factor):
+                return (kernel.root() ** 2).sum(axis=1)[values.astype(np.int64)]
+            return (values - 0.5) ** 2 if part == LINE else kernel.diagonal(values)
+
+        products = [np.prod(list(map(diagonal, one.variables, one.parts)), axis=0) for one in self.penalised]
+        return np.log(np.maximum([product.mean() for product in products], 1e-100))
+
+    @property
+    def null_size(self) -> int:
+        return 1 + len(self.unpenalised)
