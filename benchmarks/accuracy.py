@@ -31,7 +31,7 @@ def main(data: Annotated[Path, typer.Argument(help="A folder with cases.json and
                     "case": name,
                     "rows": f"{len(case.train):,}",
                     "RMSE": f"{ours.rmse(case.truth):.5g}",
-                    "bam's": f"{bam.rmse(case.truth):.5g}",
+                    "bam's RMSE": f"{bam.rmse(case.truth):.5g}",
                     "ratio": f"{ours.rmse(case.truth) / bam.rmse(case.truth):.3f}",
                     "seconds": f"{ours.seconds:.2f}",
                     "bam's seconds": f"{bam.seconds:.2f}",

@@ -32,9 +32,9 @@ def main(n: int = 20_000) -> None:
                 {
                     "scenario": name,
                     "seconds": f"{seconds:.3f}",
-                    "gss's": f"{gss.seconds:.1f}",
+                    "gss's seconds": f"{gss.seconds:.1f}",
                     "speed-up": f"{ratios[-1]:.0f}",
-                    "GCV over gss's": f"{score / gss.gcv:.6f}",
+                    "GCV / gss's": f"{score / gss.gcv:.6f}",
                 }
             )
     print_table([*rows, {"scenario": "geometric mean", "speed-up": f"{statistics.geometric_mean(ratios):.0f}"}])

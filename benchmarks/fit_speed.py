@@ -51,10 +51,10 @@ def compare(data: Path) -> None:
                     "case": f"{case.name} ({group})",
                     "rows": f"{len(case.train):,}",
                     "seconds": f"{mine.seconds:.3f}",
-                    "bam's": f"{bam.seconds:.2f}",
+                    "bam's seconds": f"{bam.seconds:.2f}",
                     "speed-up": f"{bam.seconds / mine.seconds:.1f}",
                     "RMSE": f"{mine.rmse(case.truth):.5g}",
-                    "over bam's": f"{mine.rmse(case.truth) / bam.rmse(case.truth):.3f}",
+                    "RMSE / bam's": f"{mine.rmse(case.truth) / bam.rmse(case.truth):.3f}",
                     "coefficients": f"{mine.size:,} / {bam.size:,}",
                 }
             )

@@ -48,7 +48,7 @@ def main(data: Annotated[Path, typer.Argument(help="A folder with cases.json and
                         "R²": f"{1 - whole.rmse(y) ** 2 / y.var():.3f}",
                         "fitting RMSE": f"{whole.rmse(y):.3f}",
                         "prediction RMSE": f"{np.mean(errors):.3f}",
-                        "its sd": f"{np.std(errors, ddof=1):.3f}",
+                        "sd over folds": f"{np.std(errors, ddof=1):.3f}",
                         "seconds": f"{whole.seconds:.2f}",
                     }
                 )

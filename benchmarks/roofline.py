@@ -33,10 +33,10 @@ def measure() -> None:
         rows.append(
             {
                 "case": case.name,
-                "ns a row": f"{seconds / n * 1e9:.0f}",
+                "ns per row": f"{seconds / n * 1e9:.0f}",
                 "GFLOP/s": f"{32 * updates / seconds / 1e9:.1f}",
-                "of dense peak": f"{32 * updates / seconds / arithmetic:.0%}",
-                "input, of memory's rate": f"{8 * case.train.size / seconds / memory:.0%}",
+                "% of dense peak": f"{32 * updates / seconds / arithmetic:.0%}",
+                "input, % of memory bandwidth": f"{8 * case.train.size / seconds / memory:.0%}",
                 "Gram traffic, GB/s": f"{256 * updates / seconds / 1e9:.0f}",
             }
         )

@@ -108,7 +108,7 @@ def measure() -> None:
             rows.append(
                 {
                     "format": name,
-                    "million rows a second": f"{len(frame) / plain / 1e6:.1f}",
+                    "million rows per second": f"{len(frame) / plain / 1e6:.1f}",
                     "with standard errors": f"{len(frame) / errors / 1e6:.1f}",
                     "ratio": f"{plain / errors:.2f}",
                     "largest process, MB": f"{peak_megabytes(service.pid):.0f}",
@@ -119,7 +119,7 @@ def measure() -> None:
         loads = _under_load(service, path, frame)
     rows = [
         {
-            "beside": name,
+            "other load": name,
             "median, ms": f"{np.median(times) * 1e3:.2f}",
             "p99, ms": f"{np.quantile(times, 0.99) * 1e3:.1f}",
         }

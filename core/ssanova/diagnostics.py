@@ -40,7 +40,7 @@ class TermRecord(_Record):
 
     label: str
     edf: float
-    share: float | None = Field(description="π: the term's part of the fit. The shares sum to 1.")
+    share: float | None = Field(description="π: the term's share of the fit. The shares sum to 1.")
     collinearity: float | None = Field(description="κ: 1 if the term is orthogonal to the others.")
     cos_response: float | None
     cos_residual: float | None

@@ -95,8 +95,8 @@ def _require_rows(training: TrainingSet, selector: Selector) -> None:
         names = ", ".join(f"`{predictor.name}`" for predictor in training.structure.predictors[:8]) or "the constant"
         raise InputError(
             "too_few_rows",
-            f"The model has {size} unpenalised functions of {names}, so it needs at least {least} usable rows, and "
-            f"there are {training.n}. Use fewer terms or more rows.",
+            f"The model has {size} unpenalised coefficients for {names}, so it needs at least {least} usable rows, "
+            f"and there are {training.n}. Use fewer terms or more rows.",
         )
 
 

@@ -10,9 +10,9 @@ Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
 
-Alpha = Annotated[float, Field(ge=1, le=10, description="GCV's charge for a degree of freedom. gss uses 1.4.")]
+Alpha = Annotated[float, Field(ge=1, le=10, description="Multiplies edf in GCV, like mgcv's gamma. gss uses 1.4.")]
 Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
-Rate = Annotated[float, Field(gt=1, le=100, description="How fast the kernel's eigenvalues fall.")]
+Rate = Annotated[float, Field(gt=1, le=100, description="The decay rate of the kernel's eigenvalues.")]
 Smoothness = Annotated[float, Field(ge=1, le=2, description="How smooth the true function is.")]
 
 
@@ -25,7 +25,7 @@ class Options(BaseModel):
 class Variable(Options):
     """How one predictor enters the model."""
 
-    type: VariableType | None = Field(default=None, description="By default, told from the column.")
+    type: VariableType | None = Field(default=None, description="By default, inferred from the column.")
     domain: tuple[float | str, float | str] | None = Field(
         default=None, description="By default, the range widened by 5% at each end. Dates are given as text."
     )
@@ -44,7 +44,9 @@ class Scored(Options):
 
 class Subsampled(Scored):
     subsamples: int = Field(default=5, ge=1, le=1000)
-    subsample_size: int | None = Field(default=None, ge=10, le=500_000, description="b. By default 50 n^(1/4).")
+    subsample_size: int | None = Field(
+        default=None, ge=10, le=500_000, description="Rows per subsample, b. By default 50 n^(1/4)."
+    )
     r: Rate = 3
     p: Smoothness | None = Field(default=None, description="By default 1 or 2, whichever has the lower GCV.")
 
@@ -56,7 +58,7 @@ class AspUniform(Subsampled):
 
 
 class AspRefined(Subsampled):
-    """`asp-u` for the start, then Newton steps on all rows."""
+    """`asp-u` for starting values, then Newton steps on all rows."""
 
     method: Literal["asp-refined"] = "asp-refined"
     criterion: CriterionName = Field(
@@ -70,7 +72,10 @@ class AspAsymptotic(Scored):
     method: Literal["asp-a"] = "asp-a"
     subsamples: int = Field(default=10, ge=2, le=1000)
     subsample_size: int | None = Field(
-        default=None, ge=10, le=200_000, description="The smallest, by default 50 n^(1/4). The largest is 2.4 times it."
+        default=None,
+        ge=10,
+        le=200_000,
+        description="Rows in the smallest subsample, by default 50 n^(1/4). The largest has 2.4 times as many.",
     )
 
 
@@ -124,7 +129,9 @@ class KernelBasis(Options):
     """The paper's basis: kernel functions at some of the rows, shared by all terms."""
 
     kind: Literal["kernel"] = "kernel"
-    size: int | None = Field(default=None, ge=1, le=30_000, description="q. By default max(30, 10 n^(2/9)).")
+    size: int | None = Field(
+        default=None, ge=1, le=30_000, description="The basis dimension, q. By default max(30, 10 n^(2/9))."
+    )
     rows: tuple[Annotated[int, Field(ge=0, lt=2**62)], ...] | None = Field(
         default=None, min_length=1, max_length=30_000, description="The table's rows to use, counted from 0."
     )
@@ -157,7 +164,7 @@ class FitOptions(Options):
     formula: str = Field(description="Such as `y ~ x1 * x2`.")
     variables: dict[str, Variable] = Field(default_factory=dict)
     weights: str | None = Field(default=None, description="The column of weights.")
-    offset: str | None = Field(default=None, description="A column that is added to the fit as it is.")
+    offset: str | None = Field(default=None, description="A column added to the fit with its coefficient fixed at 1.")
     selector: Selector = AspRefined()
     basis: Basis = SplineBasis()
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -168,5 +175,7 @@ class PredictOptions(Options):
     level: float = Field(default=0.95, gt=0, lt=1)
     extrapolation: Extrapolation = Field(default="clip", description="What to do outside a variable's domain.")
     unseen: Unseen = Field(default="error", description="What to do with a level that the fit did not see.")
-    terms: bool = Field(default=False, description="Also give each term's part, and the intercept.")
-    derivative: str | None = Field(default=None, description="Predict the slope in this variable, in its own units.")
+    terms: bool = Field(default=False, description="Also return each term's contribution, and the intercept.")
+    derivative: str | None = Field(
+        default=None, description="Predict the derivative per unit of this variable, or per second for a datetime."
+    )

@@ -16,14 +16,14 @@ class Reply(BaseModel):
 
 class Page(Reply, Generic[Item]):
     items: list[Item] = Field(description="The newest first.")
-    next_cursor: str | None = Field(description="The `cursor` of the next page. Null on the last.")
+    next_cursor: str | None = Field(description="The `cursor` of the next page. Null on the last page.")
 
 
 class Paging(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     limit: int = Field(default=100, ge=1, le=1000)
-    cursor: str | None = Field(default=None, pattern=ID_PATTERN, description="The last page's `next_cursor`.")
+    cursor: str | None = Field(default=None, pattern=ID_PATTERN, description="The previous page's `next_cursor`.")
 
 
 def is_repeated(field: FieldInfo) -> bool:

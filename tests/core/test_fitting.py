@@ -154,7 +154,7 @@ def test_a_number_can_be_a_factor(data):
         ({}, {"variables": {"g": Variable(levels=("a", "b"))}}, "level 'c'"),
         ({}, {"variables": {"x": Variable(domain=(0, 0.5))}}, "outside its domain"),
         ({}, {"variables": {"x": Variable(domain=(1, 0))}}, "the lower first"),
-        ({}, {"variables": {"w": Variable(type="cubic")}}, "`w`, which is no predictor"),
+        ({}, {"variables": {"w": Variable(type="cubic")}}, "`w`, which is not a predictor"),
         ({}, {"basis": ssanova.SplineBasis(knots=(10, 500))}, "limit on coefficients"),
     ],
 )

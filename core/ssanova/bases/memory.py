@@ -64,12 +64,14 @@ def _require_usable(plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) 
     used = [by_name[column.name] for column in plan.columns]
     for summary in used:
         if summary.n_missing == n_rows:
-            raise InputError("no_rows", f"No row can be used: `{summary.name}` is missing in all.", summary.name)
+            raise InputError("no_rows", f"No row can be used: `{summary.name}` is missing in every row.", summary.name)
     if plan.weights is not None:
         least = by_name[plan.weights.name]
         if isinstance(least.min, float) and least.min < 0:
             raise InputError(
-                "negative_weight", f"`{least.name}` goes down to {least.min:g}. Weights are 0 or more.", least.name
+                "negative_weight",
+                f"`{least.name}` has a value of {least.min:g}. Weights must be 0 or more.",
+                least.name,
             )
     # Where rows may be left out, those that break a rule may be among them.
     if plan.weights is not None or any(summary.n_missing for summary in used):

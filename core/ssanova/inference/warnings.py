@@ -34,13 +34,13 @@ def fit_warnings(
         yield Notice(
             "nearly_collinear",
             f"{_listed(tangled)}: nearly collinear, so that their effects partly cancel. Predictions near the data are "
-            "sound, but do not read these effects alone. Drop those that `project` shows to be spare.",
+            "sound, but do not interpret these effects separately. Drop those that `project` shows to be redundant.",
         )
     if unsettled := _unsettled(found):
         yield Notice(
             "subsamples_disagree",
             f"{_listed(unsettled)}: the subsamples disagree widely on the smoothing. Raise `subsample_size`, or use "
-            "`asp-refined`, which settles it on all rows.",
+            "`asp-refined`, which chooses it on all rows.",
         )
     idle = [
         term.label
@@ -50,7 +50,7 @@ def fit_warnings(
     if idle:
         yield Notice(
             "term_adds_nothing",
-            f"{_listed(idle)}: no larger than noise would give. Check with `project`, and drop what adds nothing.",
+            f"{_listed(idle)}: no larger than expected from noise. Check with `project`, and drop what adds nothing.",
         )
 
 

@@ -92,7 +92,7 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
         OSError,
     ) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-    raise InputError("invalid_model", f"This is not a whole ssanova model file: {reason}.")
+    raise InputError("invalid_model", f"This is not a valid ssanova model file: {reason}.")
 
 
 def _upper(size: int) -> NDArray[np.bool_]:
@@ -131,7 +131,7 @@ def _check(structure: Structure, limits: Limits) -> None:
         if predictor.is_factor and not 2 <= len(predictor.levels) <= limits.levels:
             raise ValueError(f"`{predictor.name}` has fewer than 2 levels, or more than the limit on levels")
         if predictor.column.type == "category" and not predictor.is_factor:
-            raise ValueError(f"`{predictor.name}` is a category, but no factor")
+            raise ValueError(f"`{predictor.name}` is a category, but not a factor")
 
 
 def _array(data: bytes) -> NDArray[Any]:

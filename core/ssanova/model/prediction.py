@@ -61,7 +61,9 @@ class Evaluator:
         if predictors[variable].is_factor:
             raise InputError("invalid_derivative", f"`{name}` is a factor, so it has no derivative.", name)
         if self._options.interval == "prediction":
-            raise InputError("invalid_derivative", "A derivative is never observed, so its `interval` is `confidence`.")
+            raise InputError(
+                "invalid_derivative", "A derivative has no prediction interval. Set `interval` to `confidence`."
+            )
         return variable
 
     def answer(self, matrix: Floats, incomplete: Mask | None) -> Prediction:

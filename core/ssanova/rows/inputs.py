@@ -147,7 +147,7 @@ class Inputs:
 
 
 def absent(name: str) -> InputError:
-    return InputError("missing_column", f"The model needs the column `{name}`, and the data have none.", name)
+    return InputError("missing_column", f"The model needs the column `{name}`, which is missing from the data.", name)
 
 
 def _values(rows: Sequence[Mapping[str, Any]], name: str, names: Sequence[str]) -> list[Any]:

@@ -106,7 +106,7 @@ Profile = Range | LevelCounts
 
 def require_listed(name: str, seen: Iterable[str], levels: Iterable[str]) -> None:
     for level in sorted(set(seen) - set(levels)):
-        raise InputError("unlisted_level", f"`{name}` has the level {level!r}, which its `levels` lack. Add it.", name)
+        raise InputError("unlisted_level", f"`{name}` has the level {level!r}, which is not in `levels`. Add it.", name)
 
 
 def predictor_warnings(

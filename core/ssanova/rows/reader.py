@@ -70,7 +70,7 @@ class Chunk:
         for row in own[~self.usable[own]] + self.start:
             raise InputError(
                 "unusable_row",
-                f"The basis's `rows` name row {row:,}, which lacks a value or has weight 0. Name another.",
+                f"The basis's `rows` name row {row:,}, which has a missing value or weight 0. Choose another.",
             )
         return np.cumsum(self.usable)[own] - 1
 

@@ -69,7 +69,7 @@ class Ridge:
                 return Solution(self, log_ratios, penalty, factor)
             jitter *= 100
             if jitter > 1:
-                raise np.linalg.LinAlgError("The Gram is not positive semi-definite.")
+                raise np.linalg.LinAlgError("The Gram matrix is not positive semi-definite.")
 
 
 class Solution:

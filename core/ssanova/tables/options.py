@@ -17,13 +17,13 @@ class ParseOptions(BaseModel):
     encoding: str | None = Field(default=None, description="The text's encoding, such as utf-8 or windows-1251.")
     delimiter: str | None = Field(default=None, description="One character, or tab, comma, semicolon, bar or space.")
     decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark, which settles 1,234 and 1.234."
+        default=None, description="The decimal mark, which decides how 1,234 and 1.234 are read."
     )
     header_row: int | None = Field(
-        default=None, ge=0, description="The line with the names, from 1; 0 if there is none."
+        default=None, ge=0, description="The line with the column names, counted from 1; 0 if there is none."
     )
     sheet: str | None = Field(
-        default=None, description="A workbook's sheet, by name or from 1, or a zip archive's file."
+        default=None, description="A workbook's sheet, by name or number (from 1), or a file in a zip archive."
     )
     day_first: bool | None = Field(default=None, description="Whether 01/02/2024 is the first of February.")
     na_values: tuple[str, ...] = Field(default=(), description="Further values that mean missing, in every column.")

@@ -91,7 +91,7 @@ def similar_levels(name: str, levels: Iterable[str]) -> list[Notice]:
         if other != level:
             message = (
                 f"Column {quoted(name)} has levels that differ only in letter case, such as {quoted(other)} and "
-                f"{quoted(level)}. They are kept apart: if they mean the same, spell them alike."
+                f"{quoted(level)}. They remain separate levels: if they mean the same, spell them alike."
             )
             return [Notice("similar_levels", message, name)]
     return []

@@ -39,7 +39,9 @@ def parse_formula(text: str, columns: Sequence[str], limits: Limits, reserved: C
     except RecursionError:
         raise _invalid("its parentheses are nested too deeply") from None
     if any(response in term for term in terms):
-        raise InputError("response_as_predictor", f"`{response}` is the response: take it out after `~`.", response)
+        raise InputError(
+            "response_as_predictor", f"`{response}` is the response: remove it from the right of `~`.", response
+        )
     position = {name: index for index, name in enumerate(expansion.named)}
     ordered = tuple(tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len))
     used = set().union(*terms)
@@ -79,7 +81,7 @@ def _name(token: Any, columns: Sequence[str]) -> str:
         raise _invalid(f"write `{plain}` for `{text}`, since numeric columns are smooth by default")
     if token.kind.value == "python":
         raise _invalid(
-            f"`{text}` is a function call, and formulas have none. Add the computed column to the data, set a type "
+            f"`{text}` is a function call, which is not supported. Add the computed column to the data, set a type "
             "under `variables`, or put a column's name in backticks"
         )
     raise _invalid(f"{text} is not a column. Put a name that is a number or has spaces in backticks")
@@ -113,7 +115,7 @@ class _Expansion:
     def _removable(self, node: Any) -> _Terms:
         terms = self.of(node)
         if frozenset() in terms:
-            raise _invalid("the constant is always in the model, so leave out `- 1` and `+ 0`")
+            raise _invalid("the intercept is always in the model, so leave out `- 1` and `+ 0`")
         return terms
 
     def _operand(self, node: Any) -> _Terms:

@@ -59,7 +59,9 @@ def make_plan(
     response = _numeric(by_name[formula.response], "response")
     settings = {find_column(name, names): variable for name, variable in options.variables.items()}
     for name in sorted(settings.keys() - set(formula.variables)):
-        raise InputError("unused_variable", f"`variables` names `{name}`, which is no predictor in the formula.", name)
+        raise InputError(
+            "unused_variable", f"`variables` names `{name}`, which is not a predictor in the formula.", name
+        )
     specs = tuple(_spec(by_name[name], settings.get(name, Variable())) for name in formula.variables)
     for spec in specs:
         limits.require_levels(spec.column.name, len(spec.levels or ()))
@@ -81,7 +83,9 @@ def require_labels(theta: Collection[str], known: Sequence[str], needed: Sequenc
         raise InputError("unknown_subspace", f"`theta` has `{label}`, and the penalised subspaces are: {listing}.")
     for label in needed:
         if label not in theta:
-            raise InputError("missing_subspace", f"`theta` lacks `{label}`. Give every θ, or none to make them all 1.")
+            raise InputError(
+                "missing_subspace", f"`theta` is missing `{label}`. Give every θ, or none to make them all 1."
+            )
 
 
 def _labels(specs: Sequence[PredictorSpec], terms: tuple[tuple[int, ...], ...]) -> tuple[list[str], list[str]]:
@@ -124,7 +128,7 @@ def _spec(column: Column, variable: Variable) -> PredictorSpec:
             raise refuse("needs at least two `levels`, none of them empty or repeated")
         return PredictorSpec(column, kind, None, levels)
     if column.type == "category":
-        raise refuse(f"is a category, so it cannot be {kind}. Its types are {' and '.join(FACTORS)}")
+        raise refuse(f"is a category, so it cannot be {kind}. Its possible types are {' and '.join(FACTORS)}")
     if variable.levels is not None:
         raise refuse(f"is {kind}, so it takes a `domain` and no `levels`")
     if variable.domain is None:

@@ -13,13 +13,13 @@ router = APIRouter(prefix="/v1/aliases", tags=["aliases"], route_class=JsonRoute
 
 @router.get("")
 def list_aliases(paging: Annotated[AliasPaging, Query()], runtime: Running) -> Page[Alias]:
-    """By name, the last first."""
+    """Sorted by name, in descending order."""
     return service.list_aliases(runtime.backend, paging)
 
 
 @router.put("/{name}")
 def put_alias(name: str, request: AliasRequest, runtime: Running) -> Alias:
-    """Make or move an alias. Every API process follows within a second."""
+    """Create or move an alias. The change reaches every API process within a second."""
     alias = service.put_alias(runtime.backend, name, request.model_id)
     runtime.models.refresh()
     return alias
@@ -32,6 +32,6 @@ def get_alias(name: str, runtime: Running) -> Alias:
 
 @router.delete("/{name}", status_code=204)
 def delete_alias(name: str, runtime: Running) -> None:
-    """Its model stays."""
+    """The model that it points to is kept."""
     service.delete_alias(runtime.backend, name)
     runtime.models.refresh()

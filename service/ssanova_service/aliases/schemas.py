@@ -19,4 +19,4 @@ class Alias(Reply):
 
 
 class AliasPaging(Paging):
-    cursor: str | None = Field(default=None, pattern=ALIAS_PATTERN, description="The last page's `next_cursor`.")
+    cursor: str | None = Field(default=None, pattern=ALIAS_PATTERN, description="The previous page's `next_cursor`.")

@@ -37,7 +37,7 @@ def list_keys(data_dir: DataDir = None) -> None:
 
 @app.command()
 def revoke(key: Annotated[str, typer.Argument(help="Its id, or the key itself.")], data_dir: DataDir = None) -> None:
-    """Stop a key from working. Keys stay required, even if this was the last."""
+    """Stop a key from working. The service still requires a key, even if this was the last one."""
     with migrated(data_dir) as backend:
         service.revoke_key(backend, key)
     _wait_until_in_force()

@@ -32,7 +32,7 @@ def fit(
     out: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to save the model.")] = None,
     report: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to write the HTML report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the diagnostics as JSON, not the summary.")] = False,
-    threads: Annotated[int | None, typer.Option(min=1, help="By default, one a core.")] = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="By default, one per core.")] = None,
 ) -> None:
     """Fit a model to a file, and print its summary."""
     _require_folder(out)
@@ -56,7 +56,7 @@ def fit(
 
 @with_model_options
 def predict(
-    model: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="From `ssanova fit` or the export.")],
+    model: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A saved or exported model file.")],
     file: DataFile,
     options: PredictOptions,
     parse: ParseQuery,

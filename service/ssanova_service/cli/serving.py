@@ -18,7 +18,7 @@ def serve(
         int | None, typer.Option(min=0, help="How many fits run here at once. By default 1, or 0 with a broker.")
     ] = None,
     no_auth: Annotated[
-        bool, typer.Option("--no-auth", help="Until a key is made, let in anyone who can reach the address.")
+        bool, typer.Option("--no-auth", help="Until a key is created, allow anyone who can reach the address.")
     ] = False,
     access_log: Annotated[bool, typer.Option(help="Log every prediction and health check too.")] = False,
     data_dir: DataDir = None,

@@ -20,7 +20,7 @@ async def upload_dataset(
     runtime: Running,
     key: IdempotencyKey = None,
 ) -> Dataset:
-    """The body is the file itself, or a multipart field `file`. Its format is told from its bytes."""
+    """The body is the file itself, or a multipart field `file`. Its format is detected from its content."""
     backend, options = runtime.backend, query.options()
     body = Body(request, backend.settings)
     with backend.scratch() as folder:
@@ -43,5 +43,5 @@ def get_dataset(dataset_id: str, runtime: Running) -> Dataset:
 
 @router.delete("/{dataset_id}", status_code=204)
 def delete_dataset(dataset_id: str, runtime: Running) -> None:
-    """Its models stay. While a fit is using it, the reply is 409."""
+    """Models fitted to it are kept. While a fit is using it, the reply is 409."""
     service.delete_dataset(runtime.backend, dataset_id)

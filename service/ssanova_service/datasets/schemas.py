@@ -40,6 +40,6 @@ class Dataset(Reply):
     name: str | None = Field(examples=["weather.csv"])
     n_rows: int = Field(examples=[26115])
     columns: list[ColumnSummary]
-    parse: ParseReport = Field(description="How the file was read. The upload's query overrides it.")
+    parse: ParseReport = Field(description="How the file was read. The upload's query parameters override this.")
     warnings: list[Notice] = Field(examples=[[]])
     created_at: datetime

@@ -38,7 +38,7 @@ def create_once(
         if row is not None and row.request_digest != digest.hexdigest():
             raise InputError(
                 "idempotency_key_reused",
-                "This Idempotency-Key came before with another request. Use a new key for each.",
+                "This Idempotency-Key was already used for a different request. Use a new key for each request.",
             )
         return None if row is None else row.id
 

@@ -12,7 +12,7 @@ from ssanova_service.web.json_bodies import JsonRoute
 router = APIRouter(prefix="/v1/fits", tags=["fits"], route_class=JsonRoute)
 
 Wait = Annotated[
-    float, Query(ge=0, allow_inf_nan=False, description="Hold the reply until the fit ends, up to so many seconds.")
+    float, Query(ge=0, allow_inf_nan=False, description="Wait up to this many seconds for the fit to end.")
 ]
 
 
@@ -20,7 +20,7 @@ Wait = Annotated[
 async def create_fit(
     request: FitRequest, response: Response, runtime: Running, wait: Wait = 0, key: IdempotencyKey = None
 ) -> Fit:
-    """Queue a fit. What the dataset's columns show to be wrong is a 422 at once."""
+    """Queue a fit. An error that can be found from the dataset's column summaries is an immediate 422."""
     fit_id = await run_in_threadpool(service.create_fit, runtime.backend, runtime.queue, request, key)
     fit = await runtime.waiters.wait(fit_id, wait)
     response.status_code = 200 if wait and fit.status not in ACTIVE else 202

@@ -23,7 +23,7 @@ class FitRequest(FitOptions):
 
 class Progress(Reply):
     phase: str = Field(description="queued, scan, select, pass, solve or done.", examples=["done"])
-    fraction: float = Field(description="Of the whole fit, from 0 to 1.", examples=[1.0])
+    fraction: float = Field(description="The fraction of the whole fit that is done, from 0 to 1.", examples=[1.0])
 
 
 class Failure(Reply):
@@ -40,7 +40,7 @@ class Fit(Reply):
     dataset_id: str = Field(examples=["ds_065f1c2a9b3e41d07a55c3e19b"])
     formula: str = Field(examples=["temp ~ day * hour + origin"])
     options: FitOptions = Field(description="The request, with its defaults filled in.")
-    attempts: int = Field(description="How often a worker has started it.", examples=[1])
+    attempts: int = Field(description="How many times a worker has started it.", examples=[1])
     created_at: datetime
     started_at: datetime | None
     ended_at: datetime | None

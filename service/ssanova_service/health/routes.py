@@ -10,13 +10,13 @@ router = APIRouter(tags=["health"])
 
 @router.get("/healthz")
 async def healthz() -> Health:
-    """The process answers."""
+    """Check that the process responds."""
     return Health()
 
 
 @router.get("/readyz")
 def readyz(runtime: Running) -> Readiness:
-    """The database and the file store answer. Otherwise the reply is 503."""
+    """Check that the database and the file store respond. If not, the reply is 503."""
     with runtime.backend.database.read() as connection:
         connection.execute(select(fits.c.id).limit(1)).all()
     runtime.backend.store.check()

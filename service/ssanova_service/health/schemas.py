@@ -10,4 +10,4 @@ class Health(Reply):
 
 
 class Readiness(Health):
-    workers: int = Field(description="The fit workers that are warm.", examples=[1])
+    workers: int = Field(description="The number of workers that are ready to fit.", examples=[1])

@@ -57,7 +57,10 @@ def get_diagnostics(ref: str, runtime: Running) -> Response:
 
 @router.get("/{ref}/effects", response_model=Effects)
 def get_effects(ref: str, runtime: Running, level: Annotated[float, Query(gt=0, lt=1)] = 0.95) -> Response:
-    """Each term on a grid in the data's units, with its band. Beyond two numeric variables, the rest are in slices."""
+    """Each term on a grid in the data's units, with its confidence band.
+
+    Numeric variables after a term's first two are held at their 10th, 50th and 90th percentiles.
+    """
     effects = runtime.models.load(ref).model.effects(level)
     return Response(orjson.dumps({"terms": effects}, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
 

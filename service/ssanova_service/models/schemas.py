@@ -18,7 +18,7 @@ class StoredModel(Reply):
             }
         ]
     )
-    n: int = Field(description="The rows that it was fitted to.", examples=[26114])
+    n: int = Field(description="The number of rows used in the fit.", examples=[26114])
     dataset_id: str | None = Field(description="Null if imported.", examples=["ds_065f1c2a9b3e41d07a55c3e19b"])
     fit_id: str | None = Field(description="Null if imported.", examples=["fit_065f1c2b0c11f29e4410b7a2d6"])
     aliases: list[str] = Field(examples=[[]])
@@ -26,7 +26,7 @@ class StoredModel(Reply):
 
 
 class EffectReply(Reply):
-    """All lists have one length."""
+    """All lists have the same length."""
 
     label: str = Field(examples=["hour"])
     grid: dict[str, list[float | str]] = Field(examples=[{"hour": [0, 11.5, 23]}])
@@ -42,7 +42,7 @@ class Effects(Reply):
 class ProjectRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    terms: list[str] = Field(max_length=10_000, description="The labels of those to keep.", examples=[["day", "hour"]])
+    terms: list[str] = Field(max_length=10_000, description="Labels of the terms to keep.", examples=[["day", "hour"]])
 
 
 class Projection(Reply):

@@ -25,5 +25,5 @@ def index(request: Request, paging: PagingQuery, runtime: Running) -> str:
 
 @router.get("/v1/models/{ref}/report")
 def report(ref: str, runtime: Running) -> str:
-    """One page that loads nothing else, so it can be saved and mailed."""
+    """The model's report, as one self-contained HTML page that can be saved or emailed."""
     return runtime.models.load(ref).model.report()

@@ -48,10 +48,10 @@ _DOCUMENT = {
     openapi_extra=_DOCUMENT,
 )
 async def predict(ref: str, request: Request) -> Response:
-    """The body is a JSON request, or any file that an upload takes, with the options in the query.
+    """The body is a JSON request, or a file in any upload format, with the options in the query.
 
-    `Accept` picks the reply's format. A table's first column is `prediction`, and its warnings are in the header
-    `Ssanova-Warnings`, as JSON.
+    `Accept` picks the reply's format. In a CSV, Parquet or Arrow reply, the first column is `prediction`, and the
+    warnings are in the header `Ssanova-Warnings`, as JSON.
     """
     runtime = await runtime_of(request)
     loaded = runtime.models.peek(ref) or await run_in_threadpool(runtime.models.load, ref)
@@ -96,7 +96,7 @@ async def _of_json(predictor: Predictor, content: bytes, request: Request) -> by
         for name in sorted(parse.model_fields_set):
             raise InputError(
                 "invalid_request",
-                f"`{name}` applies only to a file. Send the rows as one, or write numbers plainly, dates as "
+                f"`{name}` applies only to a file. Send the rows as a file, or write numbers plainly, dates as "
                 "YYYY-MM-DD and missing values as null.",
             )
         from_query = options.model_dump(include=options.model_fields_set - parsed.model_fields_set)

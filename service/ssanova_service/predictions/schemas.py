@@ -19,8 +19,8 @@ class PredictRequest(PredictOptions):
         }
     )
 
-    rows: list[dict[str, Any]] | None = Field(default=None, description="One object a row.")
-    columns: dict[str, list[Any]] | None = Field(default=None, description="One list a column.")
+    rows: list[dict[str, Any]] | None = Field(default=None, description="One object per row.")
+    columns: dict[str, list[Any]] | None = Field(default=None, description="One list per column.")
     dataset_id: str | None = Field(default=None, description="Predict every row of an uploaded dataset.")
 
     @model_validator(mode="after")
@@ -31,7 +31,7 @@ class PredictRequest(PredictOptions):
             lengths = {len(values): name for name, values in self.columns.items()}
             if len(lengths) > 1:
                 found = " and ".join(f"`{name}` has {length:,}" for length, name in list(lengths.items())[:2])
-                raise ValueError(f"All `columns` must have as many values, but {found}")
+                raise ValueError(f"All `columns` must have the same length, but {found}")
         return self
 
     def as_rows(self) -> list[dict[str, Any]]:
@@ -64,16 +64,18 @@ def _parse_large(content: bytes) -> PredictRequest:
 
 
 class Predictions(Reply):
-    """In the rows' order. A row that lacks a value has null. `se` and the bounds come only with an `interval`."""
+    """In the rows' order. A row with a missing value gets null. `se` and the bounds come only with an `interval`."""
 
     model_id: str = Field(examples=["mdl_065f1c2b14d8a03c6f92e8417c"])
     predictions: list[float | None] = Field(examples=[[89.6]])
-    se: list[float | None] = Field(default=[], description="Of the fitted mean.", examples=[[0.4]])
+    se: list[float | None] = Field(default=[], description="The standard error of the fitted mean.", examples=[[0.4]])
     lower: list[float | None] = Field(default=[], examples=[[88.8]])
     upper: list[float | None] = Field(default=[], examples=[[90.4]])
     terms: dict[str, list[float | None]] = Field(
-        default={}, description="With `intercept` and any offset, they sum up."
+        default={}, description="Each term's contribution. These, `intercept` and any offset sum to the prediction."
     )
-    terms_se: dict[str, list[float | None]] = Field(default={}, description="With `terms` and an `interval`.")
+    terms_se: dict[str, list[float | None]] = Field(
+        default={}, description="Each term's standard error. Needs `terms` and an `interval`."
+    )
     intercept: float | None = None
     warnings: list[Notice] = Field(examples=[[]])

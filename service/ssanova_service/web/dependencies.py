@@ -16,6 +16,6 @@ async def runtime_of(request: Request) -> Runtime:
 Running = Annotated[Runtime, Depends(runtime_of)]
 IdempotencyKey = Annotated[
     str | None,
-    Header(alias="Idempotency-Key", min_length=1, max_length=255, description="A repeat gives the same resource."),
+    Header(alias="Idempotency-Key", min_length=1, max_length=255, description="A retry returns the same resource."),
 ]
 PagingQuery = Annotated[Paging, Query()]

@@ -23,8 +23,8 @@ class Problem(Reply):
     title: str = Field(examples=["Unprocessable Entity"])
     status: int = Field(examples=[422])
     code: str = Field(description="A stable name for the cause.", examples=["missing_column"])
-    detail: str = Field(examples=["The model needs the column `hour`, and the data have none."])
-    column: str | None = Field(default=None, description="Where one column is meant.", examples=["hour"])
+    detail: str = Field(examples=["The model needs the column `hour`, which is missing from the data."])
+    column: str | None = Field(default=None, description="The column concerned, if any.", examples=["hour"])
 
 
 _CONTENT = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
@@ -63,7 +63,7 @@ def problem_of(error: Exception) -> Response:
         return _problem(507, "disk_full", "The service's disk is full. Delete datasets or add space.")
     if is_outage(error):
         return _problem(503, "database_unavailable", "The database does not answer. Try again shortly.")
-    return _problem(500, "internal_error", "The service met a fault of its own. Its log has the details.")
+    return _problem(500, "internal_error", "The service had an internal error. Its log has the details.")
 
 
 def _invalid(error: RequestValidationError) -> str:

@@ -84,4 +84,4 @@ def _cause(error: Exception) -> tuple[str, str]:
             return "out_of_memory", "The fit ran out of memory. Use fewer terms or knots."
     if is_disk_full(error):
         return "disk_full", "The disk of the worker or the database is full. Add space, and fit again."
-    return "internal_error", f"The fit met a fault of the service's own ({type(error).__name__}). Its log has more."
+    return "internal_error", f"The service had an internal error ({type(error).__name__}). Its log has the details."

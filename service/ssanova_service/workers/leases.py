@@ -96,7 +96,9 @@ def recover(backend: Backend, worker: str, reason: str) -> list[str]:
 def sweep(backend: Backend) -> list[str]:
     """Take back the fits whose leases have ended. The result is those that are queued again."""
     seconds = backend.settings.lease_seconds
-    return _take_back(backend, fits.c.heartbeat < DatabaseSeconds() - seconds, f"gave no sign for {seconds:g} seconds")
+    return _take_back(
+        backend, fits.c.heartbeat < DatabaseSeconds() - seconds, f"sent no heartbeat for {seconds:g} seconds"
+    )
 
 
 def _take_back(backend: Backend, lost: ColumnElement[bool], reason: str) -> list[str]:

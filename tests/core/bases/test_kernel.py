@@ -102,7 +102,7 @@ def test_basis_rows_count_the_tables_rows_and_must_be_usable():
         return ssanova.fit(part, "y ~ x * z", basis=ssanova.KernelBasis(rows=tuple(rows))).predict(data)
 
     assert_array_equal(fit(range(10, 40)), fit(range(30), start=10))
-    with pytest.raises(InputError, match="row 9, which lacks a value"):
+    with pytest.raises(InputError, match="row 9, which has a missing value"):
         fit([9, 50])
     with pytest.raises(InputError, match="row 200, and the last is 199"):
         fit([50, 200])

@@ -138,7 +138,7 @@ def test_a_damaged_file_is_refused(model):
         if name.endswith(".npy"):
             damaged.append(zipped({**files, name: npy(np.load(io.BytesIO(content))[:-1])}))
     for content in damaged:
-        with pytest.raises(InputError, match="not a whole ssanova model file"):
+        with pytest.raises(InputError, match="not a valid ssanova model file"):
             ssanova.Model.from_bytes(content)
 
 

@@ -87,7 +87,7 @@ def test_fixed_echoes_its_parameters_and_repeats_a_fit(data, basis):
     ("theta", "cause"),
     [
         ({"s(x)": 1, "s(q)": 1}, r"has `s\(q\)`"),
-        ({}, r"lacks `s\(x\)`"),
+        ({}, r"is missing `s\(x\)`"),
         ({"s(x)": 1, "s(flag)": 1}, r"has `s\(flag\)`"),
     ],
 )

@@ -30,7 +30,7 @@ def test_a_fit_that_outlasts_the_wait_is_a_202(idle):
         ({"selector": {"method": "asp-u", "alpha": 0}}, "alpha"),
         ({"variables": {"x": {"domain": [0, 0.5]}}}, "outside its domain"),
         ({"variables": {"site": {"levels": ["a", 10**20]}}}, "level 'b'"),
-        ({"weights": "y", "formula": "x ~ z"}, "Weights are 0 or more"),
+        ({"weights": "y", "formula": "x ~ z"}, "Weights must be 0 or more"),
         ({"knots": 5}, "knots"),
     ],
 )

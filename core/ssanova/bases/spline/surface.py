@@ -91,7 +91,7 @@ class SplineSurface:
             knots, transform = (arrays[f"{name}_{index}"].astype(np.float64) for name in ("knots", "transform"))
             splines = BSplines(knots, 0 if isinstance(kernel, Factor) else kernel.degree)
             if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
-                raise ValueError("a margin's knots do not rise")
+                raise ValueError("a margin's knots are not increasing")
             if transform.ndim != 2 or len(transform) != splines.size:
                 raise ValueError("a margin's features do not match its knots")
             margins.append(Margin(variable, splines, np.ascontiguousarray(transform)))

@@ -48,7 +48,7 @@ def unpack_zip(path: Path, target: Path, limits: Limits, member: str | None) -> 
 def require_deflate(archive: zipfile.ZipFile) -> None:
     """Python unpacks the other methods whole, however little is asked for."""
     if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in archive.infolist()):
-        raise InputError("unsupported_format", "The zip archive uses a rare method. Pack it with the usual Deflate.")
+        raise InputError("unsupported_format", "The zip archive uses an unsupported compression method. Use Deflate.")
 
 
 def _is_clutter(name: str) -> bool:

@@ -45,7 +45,8 @@ class DelimitedSource(Source):
         if dialect.units_line is not None and not keep_rows:
             self._skipped = dialect.units_line
             self._warn(
-                "units_skipped", f"Line {dialect.units_line} has words, such as units, for values. It is left out."
+                "units_skipped",
+                f"Line {dialect.units_line} has text, such as units, instead of values. It is left out.",
             )
         if dialect.title is not None:
             self._warn(

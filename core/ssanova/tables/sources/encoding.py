@@ -99,7 +99,7 @@ def utf8_blocks(path: Path, encoding: str, size: int) -> Iterator[bytes]:
             except UnicodeError as error:
                 if isinstance(error, UnicodeDecodeError):
                     n_lines += error.object[: error.start].count(b"\n")
-                message = f"Line {n_lines + 1} is not valid {encoding}. Mend it, or set encoding to the file's own."
+                message = f"Line {n_lines + 1} is not valid {encoding}. Fix it, or set encoding to the right one."
                 raise InputError("wrong_encoding", message) from None
             while at_start and block.startswith(codecs.BOM_UTF8):
                 block = block[3:]
