@@ -13,7 +13,9 @@ from benchmarks.report import print_table
 from benchmarks.service import running_service
 
 
-def main(data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file a case.")]) -> None:
+def main(
+    data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file for each case.")],
+) -> None:
     """Our time runs from the fit request to its reply. bam's is that of the call, on data in R's memory."""
     rows = []
     with running_service() as service, r_peer() as peer:

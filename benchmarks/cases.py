@@ -1,4 +1,4 @@
-"""Data sets to measure on. A folder of real ones has `cases.json` and a Parquet file a case, with `is_test`."""
+"""Data sets to measure on. A folder of real ones has `cases.json` and a Parquet file for each case, with `is_test`."""
 
 import json
 from dataclasses import dataclass

@@ -23,7 +23,9 @@ TABLES = {
 }
 
 
-def main(data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file a case.")]) -> None:
+def main(
+    data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file for each case.")],
+) -> None:
     """The paper gives every method about as many basis functions. For mgcv the nearest is its least: 3 knots a term."""
     warm_up()
     with r_peer() if has_r() else nullcontext() as peer:

@@ -9,7 +9,7 @@ from benchmarks import fit_speed, roofline, scale, serving
 
 
 def main(
-    data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file a case.")],
+    data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file for each case.")],
     only: Annotated[list[str] | None, typer.Option(help="fits, plot, pass, scale, overhead or predictions.")] = None,
     rows: Annotated[int, typer.Option(help="For `scale`. It needs 100 bytes of disk a row.")] = 50_000_000,
     out: Annotated[Path, typer.Option(help="For the plot.")] = Path("build"),

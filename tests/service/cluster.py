@@ -67,7 +67,7 @@ def cluster_settings(s3):
 
 
 class Relay:
-    """GramSource TCP on loopback to the server at `address`. Shared servers are never themselves stopped."""
+    """Passes TCP on loopback to the server at `address`. Shared servers are never themselves stopped."""
 
     def __init__(self, address):
         self._target, self._port = urlsplit(f"//{address}"), free_port()

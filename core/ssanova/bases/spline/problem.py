@@ -66,9 +66,7 @@ class SplineProblem:
 
     def solve(self, log_ratios: Floats) -> tuple[ActiveSet, Solution]:
         if self._last is None or not np.array_equal(self._last[0], log_ratios):
-            active = self._active_set(
-                self._candidates.active_features(log_ratios, self._tolerances.min_edf, self._tolerances.max_features)
-            )
+            active = self._active_set(self._choose(log_ratios))
             self._last = log_ratios, active, active.ridge.solve(log_ratios)
         return self._last[1:]
 
@@ -100,14 +98,11 @@ class SplineProblem:
         return self._search(active, criterion, solution, floor)
 
     def minimise_lambda(self, alpha: float, log_ratios: Floats) -> Optimum:
-        candidates, tolerances = self._candidates, self._tolerances
         for _ in range(_ROUNDS):
-            chosen = candidates.active_features(log_ratios, tolerances.min_edf / 20, tolerances.max_features)
+            chosen = self._choose(log_ratios, slack=20)
             shift, value = sweep.best_shift(self._active_set(chosen).ridge, log_ratios, alpha)
             log_ratios = log_ratios + shift
-            if not (
-                candidates.active_features(log_ratios, tolerances.min_edf, tolerances.max_features) & ~chosen
-            ).any():
+            if not (self._choose(log_ratios) & ~chosen).any():
                 break
         return Optimum(log_ratios, value, True)
 
@@ -120,22 +115,17 @@ class SplineProblem:
 
     def _descend(self, criterion: Criterion, point: Floats) -> Optimum:
         """Newton's method on a fixed set of features, and again on a new set if it ends where that one falls short."""
-        candidates, tolerances = self._candidates, self._tolerances
+        candidates, min_edf = self._candidates, self._tolerances.min_edf
         # Without a subspace's rougher features GCV cannot tell how little smoothing is too little. REML still can.
         reach = 4 if isinstance(criterion, Reml) else 1
         for _ in range(_ROUNDS):
-            chosen = candidates.active_features(point, tolerances.min_edf / 2, tolerances.max_features)
+            chosen = self._choose(point, slack=2)
             active, counts = self._active_set(chosen), candidates.counts(chosen)
             lower = candidates.log_ratios_for_edf(counts - 1) - np.where(counts < candidates.sizes, reach, 14)
             optimum = self._search(active, criterion, active.ridge.solve(np.maximum(point, lower)), lower)
             point = optimum.log_ratios
-            edf, wanted = (
-                candidates.edf(point),
-                candidates.active_features(point, tolerances.min_edf, tolerances.max_features),
-            )
-            if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= tolerances.min_edf * (
-                1 + edf[chosen].sum()
-            ):
+            edf, wanted = candidates.edf(point), self._choose(point)
+            if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= min_edf * (1 + edf[chosen].sum()):
                 break
         return optimum
 
@@ -152,6 +142,11 @@ class SplineProblem:
         """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
         rank = int(np.clip(self._n // (5 * max(self._candidates.n_groups, 1)), 0, 8))
         return self._candidates.log_ratios_for_edf(rank)
+
+    def _choose(self, log_ratios: Floats, slack: float = 1) -> Mask:
+        """With `slack`, also features that many times weaker, so that a search has room to move."""
+        tolerances = self._tolerances
+        return self._candidates.active_features(log_ratios, tolerances.min_edf / slack, tolerances.max_features)
 
     def _active_set(self, chosen: Mask) -> ActiveSet:
         indices = np.flatnonzero(chosen)
