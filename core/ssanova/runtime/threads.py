@@ -5,10 +5,11 @@ workqueue is not thread-safe.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -62,14 +63,35 @@ class Threads:
         return [results[index] for index in range(len(results))]
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+class _SerialBlas:
+    """BLAS has one setting for the process. So the first to enter lowers it, and the last to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def _blas(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(self._blas.limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_SERIAL_BLAS = _SerialBlas()
 
 
 @contextmanager
 def thread_pool(count: int | None, tick: Tick = _carry_on) -> Iterator[Threads]:
     """Our own threads, with BLAS held to one: NumPy and SciPy each have a pool that spins between calls."""
     count = count or usable_cores()
-    with _blas().limit(limits=1), ThreadPoolExecutor(max(count - 1, 1), "ssanova") as pool:
+    with _SERIAL_BLAS, ThreadPoolExecutor(max(count - 1, 1), "ssanova") as pool:
         yield Threads(count, pool, tick)
