@@ -10,20 +10,31 @@ import pyarrow as pa
 _HEADER = 2
 _DICTIONARY_DATA = 1
 _BUFFERS, _COMPRESSION = 2, 3
+# In File.fbs, the footer's lists of dictionaries and of batches, and the size of an entry.
+_BLOCK_LISTS, _BLOCK_BYTES = (2, 3), 24
 
 
 def batch_sizes(path: Path, is_stream: bool) -> Iterator[int]:
     """The file is mapped, so only the messages' headers and each buffer's first 8 bytes are read."""
     with pa.memory_map(str(path)) as file:
-        if not is_stream:
-            # Writers pad the magic word to 8 or to 64 bytes.
-            file.seek(64 - len(file.read(64)[6:].lstrip(b"\0")))
-        for message in pa.ipc.MessageReader.open_stream(file):
-            if message.type in ("record batch", "dictionary"):
-                try:
+        try:
+            for message in pa.ipc.MessageReader.open_stream(file) if is_stream else _listed_messages(file):
+                if message.type in ("record batch", "dictionary"):
                     yield _size(message)
-                except (struct.error, TypeError) as error:
-                    raise pa.ArrowInvalid("a batch's header points outside it") from error
+        except (struct.error, TypeError, EOFError) as error:
+            raise pa.ArrowInvalid("a batch's header points outside it") from error
+
+
+def _listed_messages(file: pa.MemoryMappedFile) -> Iterator[pa.ipc.Message]:
+    """By the footer, since a file need not hold a valid stream, and those of polars do not."""
+    content = file.read_buffer()
+    end = len(content) - len(b"sizeARROW1")
+    footer = memoryview(content)[end - struct.unpack_from("<i", content, end)[0] : end]
+    for place in _BLOCK_LISTS:
+        blocks = _field(footer, struct.unpack_from("<I", footer)[0], place)
+        for index in range(struct.unpack_from("<I", footer, blocks)[0] if blocks else 0):
+            start = struct.unpack_from("<Q", footer, blocks + 4 + _BLOCK_BYTES * index)[0]
+            yield pa.ipc.read_message(content.slice(min(start, len(content))))
 
 
 def _size(message: pa.ipc.Message) -> int:
