@@ -14,6 +14,7 @@ from ssanova.rows.partitions import PARTITION_ROWS
 from ssanova.rows.profiles import Range, require_listed
 from ssanova.rows.scan import SAMPLE_SIZE
 from ssanova.tables import ColumnSummary
+from ssanova.tables.matching import LevelMatcher
 from ssanova.terms.planning import Plan
 from ssanova.terms.structure import Predictor, Structure
 
@@ -79,7 +80,8 @@ def _require_usable(plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) 
     for spec in plan.specs:
         summary = by_name[spec.column.name]
         if spec.levels is not None:
-            require_listed(summary.name, summary.levels, spec.levels)
+            matcher = LevelMatcher(spec.column, spec.levels)
+            require_listed(summary.name, filter(None, map(matcher.match, summary.levels)), spec.levels)
         elif isinstance(summary.min, float) and isinstance(summary.max, float):
             Range.between(summary.min, summary.max).predictor(spec)
 

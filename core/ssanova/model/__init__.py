@@ -20,6 +20,7 @@ from ssanova.rows.inputs import absent
 from ssanova.rows.sample import StoredSample
 from ssanova.runtime.arrays import Floats
 from ssanova.tables import Column, Table, open_table
+from ssanova.tables.opening import with_factors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,7 +155,8 @@ class Model:
             if name not in present:
                 raise absent(name)
         rows = max(_BATCH_VALUES // max(len(names), len(self.description.structure.terms)), 1024)
-        for batch in table.batches(names, rows):
+        factors = [one.name for one in self.description.structure.predictors if one.is_factor]
+        for batch in with_factors(table, factors).batches(names, rows):
             yield evaluator.answer(*evaluator.inputs.of_batch(batch))
 
     def predict_table(self, table: Table, options: PredictOptions) -> Prediction:

@@ -13,7 +13,7 @@ from ssanova.rows import columns
 from ssanova.runtime.arrays import Floats, Mask
 from ssanova.tables import Column
 from ssanova.tables.names import match_column
-from ssanova.tables.values import to_level, to_number, unreadable
+from ssanova.tables.values import factor_level, to_level, to_number, unreadable
 from ssanova.terms.structure import Predictor
 
 _MEAN_LEVEL = -1.0
@@ -42,7 +42,7 @@ class Inputs:
         matrix = np.empty((len(self._names), batch.num_rows))
         for out, predictor in zip(matrix, self._predictors, strict=False):
             if predictor.is_factor:
-                found, places = columns.levels(batch[predictor.name])
+                found, places = columns.levels(batch[predictor.name], predictor.matcher)
                 codes = [np.nan if level is None else predictor.codes.get(level, _MEAN_LEVEL) for level in found]
                 out[:] = np.array(codes)[places]
                 unseen = np.flatnonzero(out == _MEAN_LEVEL)
@@ -90,7 +90,7 @@ class Inputs:
 
     def _code(self, predictor: Predictor, value: Any, row: int) -> float:
         try:
-            level = to_level(value, predictor.column)
+            level = predictor.matcher.match(_level(value, predictor.column))
         except InputError:
             raise unreadable(value, predictor.column, self._done + row + 1) from None
         if level is None:
@@ -148,6 +148,14 @@ class Inputs:
 
 def absent(name: str) -> InputError:
     return InputError("missing_column", f"The model needs the column `{name}`, which is missing from the data.", name)
+
+
+def _level(value: Any, column: Column) -> str | None:
+    try:
+        return factor_level(value, column)
+    except InputError:
+        # A word in place of a number is a level like any other, and the rule for unseen ones applies.
+        return to_level(value, column)
 
 
 def _values(rows: Sequence[Mapping[str, Any]], name: str, names: Sequence[str]) -> list[Any]:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 
@@ -11,12 +12,19 @@ from ssanova.limits import Limits
 from ssanova.rows.distribution import EmpiricalDistribution
 from ssanova.rows.reader import Labels
 from ssanova.runtime.arrays import Floats
+from ssanova.tables.base import Clock
+from ssanova.tables.schema import long_integers_notice
 from ssanova.tables.summary import similar_levels
+from ssanova.tables.text.durations import parse_duration
+from ssanova.tables.values import EXACT_INTEGERS
 from ssanova.terms.planning import PredictorSpec
 from ssanova.terms.structure import Predictor
 
 # The default domain is the range widened by this share at each end, as in gss.
 _PADDING = 0.05
+# With more levels than this share of its rows, most of a factor's levels have one row. A paired design has a half.
+_CROWDED_SHARE = 2 / 3
+_CROWDED_LEVELS = 10
 
 
 class Range:
@@ -93,9 +101,28 @@ class LevelCounts:
         seen = self._counts
         if len(seen) < 2:
             return None
-        levels = spec.levels or _sorted(list(seen))
+        levels = spec.levels or self._in_order(spec)
         require_listed(self._name, seen, levels)
         return Predictor(spec.column, spec.type or "nominal", levels=levels)
+
+    def _in_order(self, spec: PredictorSpec) -> tuple[str, ...]:
+        seen, declared = self._counts, spec.column.order
+        if not seen.keys() <= set(declared):
+            return _sorted(list(seen), spec.column.duration)
+        # In an ordinal factor, a level without rows still sets its neighbours apart.
+        if spec.type == "ordinal" and len(declared) <= self._limits.levels:
+            return declared
+        return tuple(level for level in declared if level in seen)
+
+    def warnings(self) -> list[Notice]:
+        name, n_levels, n_rows = self._name, len(self._counts), self._counts.total()
+        if n_levels < _CROWDED_LEVELS or n_levels <= _CROWDED_SHARE * n_rows:
+            return []
+        message = (
+            f"`{name}` has {n_levels:,} levels in {n_rows:,} rows, so its effect can hardly be told from noise. Leave "
+            "it out if it is an identifier, write it as plain numbers if it is a quantity, or group its levels."
+        )
+        return [Notice("many_levels", message, name)]
 
     def by_code(self, predictor: Predictor) -> Floats:
         return np.array([self._counts[level] for level in predictor.levels], float)
@@ -115,7 +142,8 @@ def predictor_warnings(
     """What a user should check about a predictor that can be fitted."""
     name = predictor.name
     notices = similar_levels(name, predictor.levels)
-    if predictor.type == "ordinal" and spec.levels is None and predictor.column.type == "category":
+    notices += _rounding_warnings(predictor)
+    if predictor.type == "ordinal" and not (spec.levels or spec.column.order) and spec.column.type == "category":
         message = (
             f"`{name}` is ordinal and has no `levels`, so they were sorted: {', '.join(predictor.levels[:8])}. "
             "Give `levels` if that is not their order."
@@ -132,10 +160,37 @@ def predictor_warnings(
     return notices
 
 
-def _sorted(levels: list[str]) -> tuple[str, ...]:
-    """Numbers by value, text by code point: never by the order of the rows."""
-    levels = sorted(levels)
+def _rounding_warnings(predictor: Predictor) -> list[Notice]:
+    name, column = predictor.name, predictor.column
+    if column.type != "number" or column.duration:
+        return []
+    if not predictor.is_factor:
+        is_long = column.precision == "exact" and max(map(abs, predictor.domain)) >= EXACT_INTEGERS
+        return [long_integers_notice(name)] if is_long else []
+    bound = 2.0**24 if column.precision == "float32" else EXACT_INTEGERS
+    floats = (level for level in predictor.levels if column.precision != "exact" or "e+" in level)
+    if not any(bound <= abs(_value(level) or 0) < math.inf for level in floats):
+        return []
+    message = (
+        f"`{name}` holds its codes as floats, which round such long ones, so several may have become one level. "
+        "Store them as integers or text."
+    )
+    return [Notice("rounded_codes", message, name)]
+
+
+def _value(level: str) -> float | None:
     try:
-        return tuple(sorted(levels, key=float))
+        return float(level)
     except ValueError:
-        return tuple(levels)
+        return None
+
+
+def _sorted(levels: list[str], clock: Clock | None) -> tuple[str, ...]:
+    """Numbers and durations by value, text by code point: never by the order of the rows."""
+    values: dict[str, Decimal] = {}
+    for level in sorted(levels):
+        value = level if _value(level) is not None else parse_duration(level, clock)
+        if value is None or Decimal(value).is_nan():
+            return tuple(sorted(levels))
+        values[level] = Decimal(value)
+    return tuple(sorted(values, key=values.__getitem__))

@@ -11,7 +11,9 @@ from ssanova.errors import InputError
 from ssanova.rows import columns
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.tables import Table
-from ssanova.terms.planning import Plan
+from ssanova.tables.matching import LevelMatcher
+from ssanova.tables.opening import with_factors
+from ssanova.terms.planning import Plan, PredictorSpec
 
 _CHUNK_VALUES = 1 << 21
 _CHUNK_ROWS = 1 << 17
@@ -78,14 +80,19 @@ class Chunk:
 def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
     """`table` may be a part of the user's table, with `start` rows before it."""
     names = [column.name for column in plan.columns]
+    table = with_factors(table, [spec.column.name for spec in plan.specs if spec.is_factor])
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
         yield _chunk(batch, plan, start)
         start += batch.num_rows
 
 
+def _labels(array: pa.Array, spec: PredictorSpec) -> Labels:
+    return Labels(*columns.levels(array, LevelMatcher(spec.column, spec.levels) if spec.levels else None))
+
+
 def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
     values: list[Floats | Labels] = [
-        Labels(*columns.levels(batch[spec.column.name])) if spec.is_factor else columns.numbers(batch[spec.column.name])
+        _labels(batch[spec.column.name], spec) if spec.is_factor else columns.numbers(batch[spec.column.name])
         for spec in plan.specs
     ]
     response = columns.numbers(batch[plan.response.name])

@@ -78,6 +78,7 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
     for variable, (predictor, source) in enumerate(zip(predictors, sources, strict=True)):
         if isinstance(profile := found.profiles[source], LevelCounts):
             counts[variable] = profile.by_code(predictor)
+            warnings += profile.warnings()
         else:
             distributions[variable] = EmpiricalDistribution(sample.points[variable], profile.ends(predictor))
         warnings += predictor_warnings(predictor, plan.specs[source], distributions.get(variable))

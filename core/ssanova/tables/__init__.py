@@ -1,7 +1,8 @@
 """Users' files and frames as typed Arrow batches.
 
 `sources` gives the raw columns of each format, `text` knows how people spell values, `evidence` and `schema` decide
-each column's type, and `convert` (for batches) and `values` (for one value) read it with that type.
+each column's type, and `convert` (for batches) and `values` (for one value) read it with that type. `codes` and
+`matching` give a factor the same levels however its values came.
 """
 
 from ssanova.tables.base import Column, ColumnType, Table

@@ -9,6 +9,8 @@ import pyarrow as pa
 from ssanova.errors import Notice
 
 ColumnType = Literal["number", "category", "boolean", "datetime"]
+Precision = Literal["float16", "float32", "float64", "exact"]
+Clock = Literal["h:mm", "m:ss"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,9 @@ class Column:
     `day_first` settles a date such as 01/02/2024. `decimal` and `grouped` (whether the other mark separates
     thousands; None if that is unknown) settle a number such as 1,234. `unit` is the currency or per cent sign
     that its numbers may carry, and `na_values` are the user's own marks for a missing value.
+
+    `precision` is that of the source's numbers, and `exact` where they may have more digits than a float. `duration`
+    marks a number of seconds, and settles a value such as 12:34. `order` holds the levels of an ordered category.
     """
 
     name: str
@@ -28,6 +33,9 @@ class Column:
     grouped: bool | None = False
     unit: str = ""
     na_values: tuple[str, ...] = ()
+    precision: Precision = "float64"
+    duration: Clock | None = None
+    order: tuple[str, ...] = ()
 
 
 class Table(Protocol):

@@ -12,8 +12,9 @@ from ssanova.tables import values
 from ssanova.tables.base import Column, ColumnType
 from ssanova.tables.sources.base import RawValues
 from ssanova.tables.text.dates import TIMESTAMP, DateTexts, iso_dates
+from ssanova.tables.text.durations import parse_durations
 from ssanova.tables.text.levels import CATEGORY, text_levels
-from ssanova.tables.text.marks import flags, map_distinct, quoted, without, without_missing
+from ssanova.tables.text.marks import map_distinct, quoted, without, without_missing
 from ssanova.tables.text.numbers import parse_numbers, plain_numbers
 
 ARROW_TYPES = {"number": pa.float64(), "category": CATEGORY, "boolean": pa.bool_(), "datetime": TIMESTAMP}
@@ -28,13 +29,13 @@ def native_type(kind: pa.DataType) -> ColumnType | None:
     types = pa.types
     if types.is_floating(kind) or types.is_integer(kind) or types.is_decimal(kind):
         return "number"
-    if types.is_duration(kind) or types.is_null(kind):
+    if types.is_duration(kind) or types.is_time(kind) or types.is_null(kind):
         return "number"
     if types.is_boolean(kind):
         return "boolean"
     if types.is_timestamp(kind) or types.is_date(kind):
         return "datetime"
-    if is_text(kind) or types.is_time(kind) or (types.is_dictionary(kind) and native_type(kind.value_type)):
+    if is_text(kind) or (types.is_dictionary(kind) and native_type(kind.value_type)):
         return "category"
     return None
 
@@ -58,11 +59,11 @@ def convert(chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Ar
     if column.type == "category":
         return _to_category(chunk, column)
     if pa.types.is_dictionary(chunk.type):
-        chunk = _simplified(chunk.dictionary).take(chunk.indices)
-    chunk = _simplified(chunk)
+        chunk = simplified(chunk.dictionary).take(chunk.indices)
+    chunk = simplified(chunk)
     if is_text(chunk.type):
         result = _from_text(chunk, column, start, strict)
-    elif native_type(chunk.type) == column.type:
+    elif native_type(chunk.type) == column.type and (column.duration or not pa.types.is_time(chunk.type)):
         result = _from_native(chunk, column)
     else:
         result = _from_distinct(chunk, column, start, strict)
@@ -76,6 +77,8 @@ def as_text(chunk: RawValues) -> pa.Array:
     """Any values as strings, from which a type can be told."""
     if isinstance(chunk, list):
         return pa.array([value if isinstance(value, str) else values.to_level(value) for value in chunk], pa.string())
+    if pa.types.is_dictionary(chunk.type):
+        return as_text(chunk.dictionary).take(chunk.indices)
     return chunk.cast(pa.string())
 
 
@@ -85,7 +88,7 @@ def without_na_values(text: pa.Array, na_values: tuple[str, ...]) -> pa.Array:
     return without(text, pc.is_in(text_levels(text), pa.array(list(values.missing_levels(na_values)), pa.string())))
 
 
-def _simplified(array: pa.Array) -> pa.Array:
+def simplified(array: pa.Array) -> pa.Array:
     """The same values in a type that every kernel takes."""
     kind = array.type
     if is_text(kind):
@@ -102,18 +105,21 @@ def _simplified(array: pa.Array) -> pa.Array:
 def _to_category(array: pa.Array, column: Column) -> pa.Array:
     if pa.types.is_null(array.type):
         return pa.nulls(len(array), CATEGORY)
-    encoded = array if pa.types.is_dictionary(array.type) else _simplified(array).dictionary_encode()
-    distinct = _simplified(encoded.dictionary)
+    encoded = array if pa.types.is_dictionary(array.type) else simplified(array).dictionary_encode()
+    distinct = simplified(encoded.dictionary)
     if is_text(distinct.type):
         levels = text_levels(distinct)
     else:
-        levels = pa.array([values.to_level(value) for value in distinct.to_pylist()], pa.string())
+        found = distinct.to_pylist()
+        if pa.types.is_floating(distinct.type):
+            found = [value and values.narrowed(value, column.precision) for value in found]
+        levels = pa.array([values.to_level(value) for value in found], pa.string())
     merged = without_na_values(levels, column.na_values).dictionary_encode()
     return pa.DictionaryArray.from_arrays(merged.indices.take(encoded.indices), merged.dictionary, safe=False)
 
 
 def _from_native(array: pa.Array, column: Column) -> pa.Array:
-    if pa.types.is_duration(array.type):
+    if pa.types.is_duration(array.type) or pa.types.is_time(array.type):
         return pc.divide(array.cast(pa.int64()).cast(pa.float64(), safe=False), 1e6)
     if pa.types.is_decimal(array.type):
         # Arrow's direct cast does not always give the nearest float.
@@ -131,12 +137,14 @@ def _from_text(raw: pa.Array, column: Column, start: int, strict: bool) -> pa.Ar
     if column.type == "number":
         text = without_missing(text)
         result = parse_numbers(text, column)
+        if column.duration:
+            result = pc.coalesce(result, parse_durations(without(text, result.is_valid()), column.duration))
     else:
         text = without_missing(text_levels(text))
         result = iso_dates(text) or DateTexts(text).read(column.day_first)
     if strict and result.null_count > text.null_count:
-        row = int(flags(pc.and_(result.is_null(), text.is_valid())).argmax())
-        raise values.unreadable(raw[row].as_py(), column, start + row + 1)
+        rest = without(raw, pc.or_(result.is_valid(), text.is_null()))
+        return pc.coalesce(result, _from_distinct(rest, column, start, strict))
     return result
 
 

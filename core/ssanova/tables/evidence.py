@@ -10,11 +10,16 @@ from numpy.typing import NDArray
 
 from ssanova.tables.convert import without_na_values
 from ssanova.tables.text.dates import DateTexts, iso_dates
+from ssanova.tables.text.durations import DURATION_LIKE, parse_durations
 from ssanova.tables.text.marks import flags, try_cast, without, without_missing
 from ssanova.tables.text.numbers import has_leading_zeros, shape_readings, shapes
+from ssanova.tables.values import EXACT_INTEGERS
 
 FEW = 20
-_EXACT_INTEGERS = 2.0**53
+# Written in full, and about 2^53 or more.
+_LONG = (
+    r"^[^0-9.,]*(?:9(?:[^0-9eE]?[0-9]{3}){5}|[0-9]{2,3}(?:[^0-9eE]?[0-9]{3}){5,}|[0-9](?:[^0-9eE]?[0-9]{3}){6,})[^eE]*$"
+)
 # Every spelling of a date has two groups of digits, or a word and a year. This spares most text the parser.
 _DATE_LIKE = r"[0-9][-/.年][0-9]{1,2}[-/.月][0-9]|^[0-9]{4}-[0-9]|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)"
 
@@ -39,6 +44,37 @@ class Occurrences:
             self.distinct.update(text.take(rows).unique()[: FEW + 1].to_pylist())
 
 
+class DurationEvidence:
+    """The durations and times of day in a column. `pairs` are those like 12:34, which have two meanings."""
+
+    def __init__(self) -> None:
+        self.all, self.pairs = Occurrences(), Occurrences()
+        self.certain = self.has_triples = self.has_fractions = False
+        self.longest_pair = self.longest_triple = 0.0
+
+    def add(self, text: pa.Array, start: int) -> NDArray[np.bool_]:
+        """Count the next rows, and return which are durations."""
+
+        def like(pattern: str) -> NDArray[np.bool_]:
+            return flags(pc.match_substring_regex(text, pattern))
+
+        candidates = like(DURATION_LIKE)
+        if not candidates.any():
+            return candidates
+        seconds = parse_durations(without(text, pa.array(~candidates)), "h:mm").to_numpy(zero_copy_only=False)
+        found = ~np.isnan(seconds)
+        self.all.add(text, found, start)
+        # Nothing but values such as 5m and 3d may be metres or codes.
+        self.certain = self.certain or bool((found & ~like(r"^[-0-9.]+ ?[a-z]$")).any())
+        pairs, triples = found & like(r"^[+-]?[0-9]+:[0-9]+$"), found & like(r"^[+-]?[0-9]+:[0-9]+:")
+        self.pairs.add(text, pairs, start)
+        self.has_triples |= bool(triples.any())
+        self.has_fractions |= bool((found & like(r"^[+-]?[0-9]+:[0-9]+[.,]")).any())
+        self.longest_pair = float(np.abs(seconds[pairs]).max(initial=self.longest_pair))
+        self.longest_triple = float(np.abs(seconds[triples]).max(initial=self.longest_triple))
+        return found
+
+
 class TypeEvidence:
     """Evidence on one column's type and spelling.
 
@@ -52,7 +88,8 @@ class TypeEvidence:
         self._distinct_numbers: set[str] = set()
         self.n_rows = self.n_present = self.n_marked_missing = 0
         self.n_numbers = self.n_dates = self.n_booleans = 0
-        self.strays = {"number": Occurrences(), "datetime": Occurrences(), "boolean": Occurrences()}
+        self.strays = {name: Occurrences() for name in ("number", "duration", "datetime", "boolean")}
+        self.durations = DurationEvidence()
         self.marks: Counter[str] = Counter()
         self.either = {".": Occurrences(), ",": Occurrences()}
         self.units: defaultdict[str, Occurrences] = defaultdict(Occurrences)
@@ -99,13 +136,19 @@ class TypeEvidence:
             self.whole = bool(((found == np.floor(found)) | ~mask).all())
         if self.whole:
             self.leading_zeros = self.leading_zeros or has_leading_zeros(text if mask.all() else text.filter(mask))
-            if found is None or (np.abs(found) > _EXACT_INTEGERS).any():
-                self.long_integers |= pc.match_substring_regex(text, "^[0-9]{17,}$").true_count > 0
+        if self.long_integers:
+            return
+        if found is None:
+            may_be_long = pc.max(pc.binary_length(text)).as_py() > 15
+        else:
+            may_be_long = np.fmax.reduce(np.abs(found), initial=0) >= EXACT_INTEGERS
+        if may_be_long:
+            self.long_integers = pc.match_substring_regex(text.filter(mask), _LONG).true_count > 0
 
     def _add_strays(self, text: pa.Array, mask: NDArray[np.bool_], start: int, *types: str) -> None:
         for name in types:
             occurrences = self.strays[name]
-            if occurrences.count and name != "number":
+            if occurrences.count and name not in ("number", "duration"):
                 occurrences.count += int(mask.sum())
             else:
                 occurrences.add(text, mask, start)
@@ -115,10 +158,12 @@ class TypeEvidence:
         self.n_present += int(present.sum())
         if iso_dates(text) is not None:
             self.n_dates += int(present.sum())
-            self._add_strays(text, present, start, "number", "boolean")
+            self._add_strays(text, present, start, "number", "duration", "boolean")
             return
         is_number = self._add_numbers(text, start)
-        is_date = self._add_dates(without(text, pa.array(is_number)), start)
+        others = without(text, pa.array(is_number))
+        is_date, is_duration = self._add_dates(others, start), self.durations.add(others, start)
+        self._add_strays(text, present & ~is_number & ~is_duration, start, "duration")
         is_boolean = flags(pc.is_in(pc.ascii_lower(text), pa.array(["true", "false"])))
         self.n_booleans += int(is_boolean.sum())
         for name, fits in (("number", is_number), ("datetime", is_date), ("boolean", is_boolean)):

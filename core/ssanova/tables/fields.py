@@ -12,9 +12,11 @@ from ssanova.tables.convert import as_text, is_text, native_type, unusable
 from ssanova.tables.evidence import TypeEvidence
 from ssanova.tables.names import find_column, match_column, unique_names
 from ssanova.tables.options import ParseOptions
+from ssanova.tables.ordering import declared_order
 from ssanova.tables.schema import Conventions, decide, guess_type
 from ssanova.tables.sources.base import BATCH_ROWS, Source
 from ssanova.tables.text.dates import parse_date
+from ssanova.tables.text.durations import parse_duration
 from ssanova.tables.text.marks import SPACES, is_missing, quoted
 from ssanova.tables.text.numbers import readings
 
@@ -43,13 +45,19 @@ class TypeDetector:
             index: TypeEvidence(options.na_values) for index in range(len(self._names)) if self._is_open(index)
         }
         self.notices: list[Notice] = []
+        self._orders: dict[int, tuple[str, ...]] = {}
 
     def _is_open(self, index: int) -> bool:
         """Whether only the column's values can tell how to read it."""
         source, forced = self._source, self._forced.get(self._names[index])
-        if not is_text(source.type(index)) or forced in ("category", "boolean"):
+        if not is_text(source.type(index)) or forced in ("category", "boolean") or self._stored(index):
             return False
         return forced is not None or source.untyped or _may_be_typed(source.sample(index))
+
+    def _stored(self, index: int) -> Column | None:
+        """The column as it was typed before, unless the options give it another type."""
+        column = self._source.stored[index] if self._source.stored else None
+        return column if column and self._forced.get(self._names[index], column.type) == column.type else None
 
     def read_evidence(self) -> None:
         if self.evidence_by_column:
@@ -96,9 +104,12 @@ class TypeDetector:
         kind: ColumnType | None = native_type(arrow_type)
         if kind is None:
             return SourceColumn(index, Column(name, "category"), problem=unusable(name, arrow_type))
-        if evidence is None:
-            column = Column(name, forced or kind, options.day_first, na_values=options.na_values)
-            column = column if column.type == "datetime" else replace(column, day_first=None)
+        if stored := self._stored(index):
+            column = replace(stored, na_values=tuple(dict.fromkeys(stored.na_values + options.na_values)))
+            if column.type == "datetime" and options.day_first is not None:
+                column = replace(column, day_first=options.day_first)
+        elif evidence is None:
+            column = self._native_column(index, forced or kind)
         else:
             kind = guess_type(evidence, declared_text=not self._source.untyped)
             if forced == "datetime" and kind == "number":
@@ -110,10 +121,26 @@ class TypeDetector:
                 column = decide(name, evidence, forced or kind, conventions, options)
             except InputError as error:
                 return SourceColumn(index, Column(name, forced or kind), problem=error)
+        if column.type == "category" and not stored:
+            column = replace(column, order=self._order(index, column))
         if index in self._renamed:
             column = replace(column, warnings=(self._renamed[index], *column.warnings))
         # Stray values are warned of only where they were counted, so elsewhere they must not pass.
         return SourceColumn(index, column, strict=evidence is None)
+
+    def _native_column(self, index: int, kind: ColumnType) -> Column:
+        column = Column(self._names[index], kind, na_values=self._options.na_values)
+        if kind == "datetime":
+            return replace(column, day_first=self._options.day_first)
+        source, arrow_type = self._source, self._source.type(index)
+        if kind == "number" and (pa.types.is_duration(arrow_type) or pa.types.is_time(arrow_type)):
+            return replace(column, duration="h:mm")
+        return replace(column, precision=source.stored[index].precision if source.stored else source.precision(index))
+
+    def _order(self, index: int, column: Column) -> tuple[str, ...]:
+        if index not in self._orders:
+            self._orders[index] = declared_order(self._source.categories(index), column)
+        return self._orders[index]
 
 
 def _may_be_typed(sample: Sequence[object]) -> bool:
@@ -130,7 +157,7 @@ def _is_nan(value: object) -> bool:
 
 
 def _is_typed(text: str) -> bool:
-    if text.lower() in ("true", "false") or readings(text):
+    if text.lower() in ("true", "false") or readings(text) or parse_duration(text, None) is not None:
         return True
     return parse_date(text, True) is not None or parse_date(text, False) is not None
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
+from ssanova.tables.codes import kept, kept_type
 from ssanova.tables.convert import as_text, convert
 from ssanova.tables.fields import SourceColumn, TypeDetector, stored_fields
 from ssanova.tables.options import DETECT, ParseOptions
@@ -58,13 +59,13 @@ def write_canonical(source: Source, destination: Path, options: ParseOptions) ->
     batches = _with_evidence(source, detector)
     first = next(batches, None)
     fields = stored or detector.fields()
-    with _Output(destination, fields) as output:
+    with _Output(destination, source, fields) as output:
         for chunks, plain in chain([first] if first else [], batches):
             output.try_add(chunks, plain)
         fields = stored or detector.fields()
         if output.serves(fields):
             return output.finish(source, fields, detector.notices)
-    with _Output(destination, fields) as output:
+    with _Output(destination, source, fields) as output:
         for chunks in _read_all(source):
             output.add(chunks, {})
         return output.finish(source, fields, detector.notices)
@@ -93,10 +94,11 @@ def _readable(fields: Sequence[SourceColumn]) -> list[SourceColumn]:
 class _Output:
     """One attempt at writing the table, with one choice of types."""
 
-    def __init__(self, destination: Path, fields: Sequence[SourceColumn]) -> None:
+    def __init__(self, destination: Path, source: Source, fields: Sequence[SourceColumn]) -> None:
         self._fields = _readable(fields)
         self._summarisers = [Summariser() for _ in self._fields]
-        self._writer = CanonicalWriter(destination, [field.column for field in self._fields])
+        self._types = [kept_type(field.column, source.type(field.index)) for field in self._fields]
+        self._writer = CanonicalWriter(destination, [field.column for field in self._fields], self._types)
         self._n_rows = 0
         self._failed = False
 
@@ -108,12 +110,13 @@ class _Output:
 
     def add(self, chunks: Sequence[RawValues], plain: dict[int, pa.Array | None]) -> None:
         arrays = []
-        for field, summariser in zip(self._fields, self._summarisers, strict=True):
+        for field, summariser, kind in zip(self._fields, self._summarisers, self._types, strict=True):
             chunk, column = chunks[field.index], field.column
             if column.type == "number" and column.decimal == "." and plain.get(field.index) is not None:
                 chunk = plain[field.index]
-            arrays.append(convert(chunk, column, self._n_rows, field.strict))
-            summariser.add(arrays[-1])
+            converted = convert(chunk, column, self._n_rows, field.strict)
+            summariser.add(converted)
+            arrays.append(kept(chunks[field.index], converted, column, kind))
         self._writer.write(arrays)
         self._n_rows += len(chunks[0])
 

@@ -10,7 +10,7 @@ from ssanova.tables.text.marks import SPACES, quoted
 _LISTED = 10
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     return unicodedata.normalize("NFC", name.strip(SPACES)).casefold()
 
 
@@ -18,8 +18,8 @@ def match_column(name: str, names: Sequence[str]) -> str | None:
     """`name` itself, else the one of `names` that differs only in letter case or outer spaces, else None."""
     if name in names:
         return name
-    key = _key(name)
-    matches = [other for other in names if _key(other) == key]
+    key = name_key(name)
+    matches = [other for other in names if name_key(other) == key]
     if len(matches) > 1:
         choices = " or ".join(map(quoted, matches))
         raise InputError("unknown_column", f"Column {quoted(name)} could be {choices}. Write the name exactly.", name)
@@ -32,8 +32,8 @@ def find_column(name: str, names: Iterable[str]) -> str:
     match = match_column(name, names)
     if match is not None:
         return match
-    by_key = {_key(other): other for other in names}
-    if nearest := difflib.get_close_matches(_key(name), by_key, n=1, cutoff=0.5):
+    by_key = {name_key(other): other for other in names}
+    if nearest := difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=0.5):
         hint = f"Did you mean {quoted(by_key[nearest[0]])}?"
     elif names:
         hint = f"The columns are {', '.join(map(quoted, names[:_LISTED]))}{', …' if len(names) > _LISTED else '.'}"

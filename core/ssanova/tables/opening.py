@@ -1,9 +1,9 @@
 """Any data as a `Table`."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeGuard
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ssanova.limits import Limits
 from ssanova.tables.base import Column, Table
+from ssanova.tables.codes import kept, kept_type, to_levels
 from ssanova.tables.convert import convert
 from ssanova.tables.fields import SourceColumn, TypeDetector, expected_fields, stored_fields
 from ssanova.tables.ingestion import write_canonical
@@ -19,9 +20,11 @@ from ssanova.tables.names import find_column
 from ssanova.tables.options import DETECT, ParseOptions
 from ssanova.tables.scratch import through_file
 from ssanova.tables.sources import open_file
-from ssanova.tables.sources.base import Source, TableSource
+from ssanova.tables.sources.base import RawValues, Source, TableSource
 from ssanova.tables.sources.memory import open_memory
 from ssanova.tables.sources.parquet import ParquetSource
+
+_Reader = Callable[[RawValues, Column, int, bool], pa.Array]
 
 
 def open_table(
@@ -39,13 +42,12 @@ def open_table(
     """
     source: Source
     if isinstance(data, str | os.PathLike):
-        source = open_file(
-            Path(data).expanduser(), options, keep_rows=expect is not None, limits=limits, scratch=scratch
-        )
+        expected = None if expect is None else [column.name for column in expect]
+        source = open_file(Path(data).expanduser(), options, expected, limits, scratch)
     elif _is_table(data):
         if isinstance(data, _SourceTable) and expect is None and not options.types and not options.na_values:
             return data
-        source = TableSource(data)
+        source = TableSource(data.lossless() if isinstance(data, _SourceTable) else data)
     else:
         source = open_memory(data)
     if expect is not None:
@@ -53,6 +55,15 @@ def open_table(
     if source.parses:
         return through_file(scratch, lambda path: _parsed_once(source, options, path))
     return _SourceTable(source, lambda: stored_fields(source, options) or _typed_fields(source, options))
+
+
+def with_factors(table: Table, names: Collection[str]) -> Table:
+    """The same table, but those of its number columns come as categories, so that no float rounds a code."""
+    return table.read_with(dict.fromkeys(names, to_levels)) if names and isinstance(table, _SourceTable) else table
+
+
+def _kept(source: Source, index: int, chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Array:
+    return kept(chunk, convert(chunk, column, start, strict), column, kept_type(column, source.type(index)))
 
 
 def _is_table(data: object) -> TypeGuard[Table]:
@@ -80,11 +91,25 @@ def _parsed_once(text: Source, options: ParseOptions, path: Path) -> Table:
 class _SourceTable:
     """A source's columns, typed when first needed and converted as they are read.
 
-    It may be a part of a larger table, with `start` rows before it.
+    It may be a part of a larger table, with `start` rows before it. `readers` take the place of `convert`, by name.
     """
 
-    def __init__(self, source: Source, fields: Callable[[], list[SourceColumn]], start: int = 0) -> None:
-        self._source, self._find_fields, self._start = source, fields, start
+    def __init__(
+        self,
+        source: Source,
+        fields: Callable[[], list[SourceColumn]],
+        start: int = 0,
+        readers: Mapping[str, _Reader] | None = None,
+    ) -> None:
+        self._source, self._find_fields, self._start, self._readers = source, fields, start, readers or {}
+
+    def read_with(self, readers: Mapping[str, _Reader]) -> Table:
+        return _SourceTable(self._source, lambda: list(self._fields.values()), self._start, readers)
+
+    def lossless(self) -> Table:
+        """For reading again with other types."""
+        readable = [field for field in self._fields.values() if field.problem is None]
+        return self.read_with({field.column.name: partial(_kept, self._source, field.index) for field in readable})
 
     @cached_property
     def _fields(self) -> dict[str, SourceColumn]:
@@ -102,7 +127,8 @@ class _SourceTable:
         parts = self._source.split(rows)
         starts = accumulate((part.n_rows for part in parts), initial=self._start)
         fields = list(self._fields.values())
-        return [_SourceTable(part, lambda: fields, start) for part, start in zip(parts, starts, strict=False)]
+        pairs = zip(parts, starts, strict=False)
+        return [_SourceTable(part, lambda: fields, start, self._readers) for part, start in pairs]
 
     def batches(self, names: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
         fields = [self._fields.get(name) or self._fields[find_column(name, self._fields)] for name in names]
@@ -115,6 +141,9 @@ class _SourceTable:
             return
         start = self._start
         for chunks in self._source.read([field.index for field in fields], rows):
-            arrays = [convert(chunk, f.column, start, f.strict) for chunk, f in zip(chunks, fields, strict=True)]
+            arrays = [
+                self._readers.get(field.column.name, convert)(chunk, field.column, start, field.strict)
+                for chunk, field in zip(chunks, fields, strict=True)
+            ]
             yield pa.RecordBatch.from_arrays(arrays, names=list(names))
             start += len(chunks[0])

@@ -1,12 +1,12 @@
 """What reading a file found: its size, its columns and how it was written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 from ssanova.errors import Notice
-from ssanova.tables.base import Column, ColumnType
+from ssanova.tables.base import Clock, Column, ColumnType, Precision
 
-Format = Literal["csv", "parquet", "arrow", "json", "xlsx", "memory"]
+Format = Literal["csv", "parquet", "arrow", "json", "xlsx", "xls", "ods", "memory"]
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,13 @@ class ColumnSummary:
     unit: str = ""
     na_values: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    precision: Precision = "float64"
+    duration: Clock | None = None
+    order: tuple[str, ...] = ()
 
     @property
     def column(self) -> Column:
-        return Column(
-            self.name, self.type, self.day_first, self.warnings, self.decimal, self.grouped, self.unit, self.na_values
-        )
+        return Column(**{field.name: getattr(self, field.name) for field in fields(Column)})
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """Deciding a text column's type and spelling from its evidence, and saying so where that takes judgement."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ssanova.errors import InputError, Notice
-from ssanova.tables.base import Column, ColumnType
-from ssanova.tables.evidence import Occurrences, TypeEvidence
+from ssanova.tables.base import Clock, Column, ColumnType
+from ssanova.tables.evidence import FEW, Occurrences, TypeEvidence
 from ssanova.tables.options import ParseOptions
 from ssanova.tables.text.marks import quoted
 from ssanova.tables.text.numbers import readings
@@ -14,6 +14,7 @@ from ssanova.tables.text.numbers import readings
 Mark = Literal[".", ","]
 
 _NOUNS = {"number": "a number", "datetime": "a date", "boolean": "true or false"}
+_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,23 @@ def _outnumber(fitting: int, strays: int) -> bool:
     return strays == 0 or strays * 100 <= fitting or (strays == 1 and fitting >= 4)
 
 
+def _holds_durations(evidence: TypeEvidence) -> bool:
+    return evidence.durations.certain and evidence.durations.all.count >= max(evidence.n_numbers, evidence.n_dates)
+
+
 def guess_type(evidence: TypeEvidence, declared_text: bool = False) -> ColumnType:
     """The type that the values show. `declared_text` says that their format had numbers, and stored them as text."""
     if not evidence.n_present:
         return "category" if declared_text else "number"
-    strays = _number_strays(evidence)
+    strays, durations = _number_strays(evidence), _holds_durations(evidence)
+    many = evidence.many_numbers or (durations and len(evidence.durations.all.distinct) > FEW)
     n_strays = sum(seen.count for seen in strays)
     n_numbers = evidence.n_present - n_strays
     # Among measurements, a word or two such as "n.d." may be common, and still make no category.
     words = sum(len(seen.distinct) for seen in strays) <= 3 and n_strays <= n_numbers
-    if _outnumber(n_numbers, n_strays) or (evidence.many_numbers and (words or n_strays * 20 <= n_numbers)):
+    if _outnumber(n_numbers, n_strays) or (many and (words or n_strays * 20 <= n_numbers)):
         deliberate = declared_text and not n_strays and not evidence.n_marked_missing
-        return "category" if evidence.whole and (evidence.leading_zeros or deliberate) else "number"
+        return "category" if evidence.whole and not durations and (evidence.leading_zeros or deliberate) else "number"
     n_strays = evidence.strays["datetime"].count
     if _outnumber(evidence.n_dates, n_strays) or n_strays * 20 <= evidence.n_dates:
         return "datetime"
@@ -78,8 +84,8 @@ def _unit(evidence: TypeEvidence) -> str:
 
 
 def _number_strays(evidence: TypeEvidence) -> list[Occurrences]:
-    unit = _unit(evidence)
-    return [evidence.strays["number"], *(seen for key, seen in evidence.units.items() if key != unit)]
+    unit, strays = _unit(evidence), evidence.strays["duration" if _holds_durations(evidence) else "number"]
+    return [strays, *(seen for key, seen in evidence.units.items() if key != unit)]
 
 
 def _number_column(name: str, evidence: TypeEvidence, conventions: Conventions, options: ParseOptions) -> Column:
@@ -90,9 +96,37 @@ def _number_column(name: str, evidence: TypeEvidence, conventions: Conventions, 
     if unit == "%":
         notices.append(Notice("per_cent", f"Column {quoted(name)} has per cent signs: 12% is read as 12.", name))
     if evidence.long_integers and evidence.whole:
-        message = f"Column {quoted(name)} has integers too long to keep exactly. If they are codes, {_retype(name)}."
-        notices.append(Notice("long_integers", message, name))
-    return Column(name, "number", None, tuple(notices), mark, grouped, unit, options.na_values)
+        notices.append(long_integers_notice(name))
+    clock = _clock(name, evidence, notices) if _holds_durations(evidence) else None
+    column = Column(name, "number", None, tuple(notices), mark, grouped, unit, options.na_values, duration=clock)
+    return replace(column, precision="exact") if evidence.long_integers and not clock else column
+
+
+def long_integers_notice(name: str) -> Notice:
+    message = (
+        f"Column {quoted(name)} has integers too long to keep exactly as numbers. If they are codes, make the "
+        f"variable nominal, or {_retype(name)}."
+    )
+    return Notice("long_integers", message, name)
+
+
+def _clock(name: str, evidence: TypeEvidence, notices: list[Notice]) -> Clock:
+    """A stopwatch writes 59:30.2, or 59:30 and then 1:02:03. Anything else means hours and minutes."""
+    seen = evidence.durations
+    if evidence.n_numbers:
+        message = f"Column {quoted(name)} has bare numbers among its durations. They are read as seconds."
+        notices.append(Notice("duration_assumed", message, name))
+    if seen.has_fractions:
+        return "m:ss"
+    past_a_day = seen.longest_pair > _DAY
+    in_minutes = past_a_day and seen.has_triples and seen.longest_triple < _DAY
+    if seen.pairs.count and (past_a_day or seen.has_triples):
+        message = (
+            f"Column {quoted(name)}, row {seen.pairs.row}: values such as {quoted(seen.pairs.value)} are read as "
+            f"{'minutes and seconds' if in_minutes else 'hours and minutes'}. If that is wrong, write them as H:MM:SS."
+        )
+        notices.append(Notice("duration_assumed", message, name))
+    return "m:ss" if in_minutes else "h:mm"
 
 
 def _decimal_mark(name: str, evidence: TypeEvidence, conventions: Conventions, notices: list[Notice]) -> Mark:

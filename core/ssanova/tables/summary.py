@@ -1,7 +1,10 @@
 """Running figures on a converted column."""
 
 import math
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +18,8 @@ from ssanova.tables.text.marks import is_missing, quoted
 _COUNTED_LEVELS = 100_000
 _LISTED_LEVELS = 20
 _COUNTED_VALUES = 1000
+# Characters that draw nothing, though Unicode does not class them as controls: fillers and variation selectors.
+_BLANK = re.compile("[\u034f\u115f\u1160\u180b-\u180f\u2800\ufe00-\ufe0f\U000e0100-\U000e01ef]")
 
 
 class Summariser:
@@ -58,8 +63,7 @@ class Summariser:
         if self._n_missing == self._n_rows:
             notices.append(Notice("empty_column", f"Column {quoted(column.name)} has no values.", column.name))
         return ColumnSummary(
-            name=column.name,
-            type=column.type,
+            **vars(replace(column, warnings=tuple(dict.fromkeys(notices)))),
             n_missing=self._n_missing,
             min=_end(self._low, column),
             max=_end(self._high, column),
@@ -67,12 +71,6 @@ class Summariser:
             n_distinct=len(self._values) if column.type == "number" and self._values is not None else None,
             n_levels=len(levels) if counted else None,
             levels=tuple(levels[:_LISTED_LEVELS]),
-            day_first=column.day_first,
-            decimal=column.decimal,
-            grouped=column.grouped,
-            unit=column.unit,
-            na_values=column.na_values,
-            warnings=tuple(dict.fromkeys(notices)),
         )
 
 
@@ -87,14 +85,31 @@ def _end(value: float, column: Column) -> float | str | None:
 def similar_levels(name: str, levels: Iterable[str]) -> list[Notice]:
     first_spelling: dict[str, str] = {}
     for level in sorted(levels):
-        other = first_spelling.setdefault(level.casefold(), level)
+        other = first_spelling.setdefault(_appearance(level), level)
         if other != level:
+            cause = "letter case"
+            show: Callable[[str], str] = quoted
+            if other.casefold() != level.casefold():
+                cause, show = "spacing, or in invisible or full-width characters", _spelled_out
             message = (
-                f"Column {quoted(name)} has levels that differ only in letter case, such as {quoted(other)} and "
-                f"{quoted(level)}. They remain separate levels: if they mean the same, spell them alike."
+                f"Column {quoted(name)} has levels that differ only in {cause}, such as {show(other)} and "
+                f"{show(level)}. They remain separate levels: if they mean the same, spell them alike."
             )
             return [Notice("similar_levels", message, name)]
     return []
+
+
+def _appearance(level: str) -> str:
+    """The same for levels that a reader would take for one."""
+    if not (level.isascii() and level.isprintable()):
+        plain = _BLANK.sub("", unicodedata.normalize("NFKC", level))
+        shown = (one for one in plain if one.isspace() or unicodedata.category(one) not in ("Cc", "Cf"))
+        level = unicodedata.normalize("NFC", "".join(shown))
+    return " ".join(level.casefold().split())
+
+
+def _spelled_out(level: str) -> str:
+    return _BLANK.sub(lambda blank: ascii(blank[0])[1:-1], quoted(level))
 
 
 def _level_notices(name: str, levels: list[str]) -> list[Notice]:

@@ -1,4 +1,4 @@
-"""Canonical Parquet: the four column types, quick to read back, with each `Column` in the file's metadata."""
+"""Canonical Parquet: each column in its `kept_type`, quick to read back, with each `Column` in the file's metadata."""
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ssanova.tables.base import Column
-from ssanova.tables.convert import ARROW_TYPES
 from ssanova.tables.sources.parquet import column_metadata
 
 _GROUP_BYTES = 32 << 20
@@ -17,8 +16,8 @@ _GROUP_BYTES = 32 << 20
 class CanonicalWriter:
     """Writes one row group on a thread of its own while the caller parses the next."""
 
-    def __init__(self, path: Path, columns: Sequence[Column]) -> None:
-        self._schema = pa.schema([(column.name, ARROW_TYPES[column.type]) for column in columns])
+    def __init__(self, path: Path, columns: Sequence[Column], types: Sequence[pa.DataType]) -> None:
+        self._schema = pa.schema(zip((column.name for column in columns), types, strict=True))
         self._writer = pq.ParquetWriter(
             path,
             self._schema,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ssanova.errors import InputError
 from ssanova.kernels import FACTORS
@@ -121,6 +121,7 @@ def _spec(column: Column, variable: Variable) -> PredictorSpec:
             raise refuse(f"is a datetime, so it cannot be {kind}. Read it with `types={column.name}:category`")
         if variable.domain is not None:
             raise refuse(f"is {kind}, so it takes `levels` and no `domain`")
+        column = replace(column, warnings=tuple(one for one in column.warnings if one.code != "long_integers"))
         if variable.levels is None:
             return PredictorSpec(column, kind, None, None)
         levels = tuple(level for level in map(to_level, variable.levels) if level is not None)

@@ -12,6 +12,7 @@ from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
 from ssanova.options import VariableType
 from ssanova.runtime.arrays import Floats
 from ssanova.tables import Column
+from ssanova.tables.matching import LevelMatcher
 
 # Where a variable stands. In `y ~ g + x:g`, g's place in x:g is without its margin, since the model lacks x.
 Role = Literal["main_effect", "interaction", "interaction_without_margin"]
@@ -41,6 +42,10 @@ class Predictor:
     @cached_property
     def codes(self) -> dict[str, int]:
         return {level: code for code, level in enumerate(self.levels)}
+
+    @cached_property
+    def matcher(self) -> LevelMatcher:
+        return LevelMatcher(self.column, self.levels)
 
     def show(self, value: float) -> str:
         """A value in the data's units, as a message gives it."""

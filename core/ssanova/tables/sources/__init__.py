@@ -1,5 +1,6 @@
 """The raw columns of each format, one format a file. A file's format is told from its bytes."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -32,13 +33,17 @@ _UNSUPPORTED = {
 def open_file(
     path: Path,
     options: ParseOptions,
-    keep_rows: bool = False,
+    expected: Collection[str] | None = None,
     limits: Limits | None = None,
     scratch: Path | None = None,
 ) -> Source:
-    """The file's source. With `keep_rows`, no row of values is left out, so that replies stay in step with them."""
+    """The file's source.
+
+    `expected` names the columns that a prediction reads. Then no row of values is left out, so that replies stay in
+    step with them.
+    """
     limits = limits or Limits()
-    source = _Opener(options, keep_rows, limits, scratch).open(path)
+    source = _Opener(options, expected, limits, scratch).open(path)
     limits.require_columns(len(source.labels))
     limits.require_size(*source.expanded_sizes())
     return source
@@ -47,7 +52,7 @@ def open_file(
 @dataclass(frozen=True)
 class _Opener:
     options: ParseOptions
-    keep_rows: bool
+    expected: Collection[str] | None
     limits: Limits
     scratch: Path | None
     unpacked: bool = False
@@ -61,7 +66,8 @@ class _Opener:
             raise unsupported("a tar archive")
         if head.startswith(_ZIP) and is_workbook(path):
             return through_file(
-                self.scratch, lambda text: open_workbook(path, text, self.options, self.keep_rows, self.limits)
+                self.scratch,
+                lambda text: open_workbook(path, text, self.options, self.expected is not None, self.limits),
             )
         if head.startswith((_GZIP, *_ZIP)):
             return through_file(self.scratch, lambda inner: self._unpack(path, inner, head.startswith(_GZIP)))
@@ -74,8 +80,8 @@ class _Opener:
             return ArrowSource(path, is_stream=head[0] == 0xFF)
         encoding, notices = (self.options.encoding, []) if self.options.encoding else detect_encoding(path)
         if is_json(path, encoding):
-            return JsonSource(path, encoding, notices, self.limits)
-        return DelimitedSource(path, self.options, self.keep_rows, encoding, notices)
+            return JsonSource(path, encoding, notices, self.limits, self.expected or ())
+        return DelimitedSource(path, self.options, self.expected is not None, encoding, notices)
 
     def _unpack(self, path: Path, inner: Path, is_gzip: bool) -> Source:
         if self.unpacked:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
-from ssanova.tables.base import Column, Table
+from ssanova.tables.base import Column, Precision, Table
 from ssanova.tables.report import ParseReport
 
 BATCH_ROWS = 1 << 16
@@ -55,6 +55,21 @@ class Source(ABC):
     def expanded_sizes(self) -> tuple[int, int]:
         """What a compressed format declares of its bytes in memory: in all, and the most that is read at once."""
         return 0, 0
+
+    def precision(self, index: int) -> Precision:
+        """That of a column's numbers."""
+        kind = self.type(index)
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+        if pa.types.is_decimal(kind) or kind in (pa.int64(), pa.uint64()):
+            return "exact"
+        return "float32" if kind == pa.float32() else "float16" if kind == pa.float16() else "float64"
+
+    def categories(self, index: int) -> Iterable[RawValues]:
+        """The categories of an ordered column, in their order. Each batch may have its own."""
+        kind = self.type(index)
+        if not (pa.types.is_dictionary(kind) and kind.ordered):
+            return ()
+        return (chunk.dictionary for (chunk,) in self.read([index], BATCH_ROWS) if not isinstance(chunk, list))
 
     def sample(self, index: int) -> Sequence[object]:
         """A few of a column's values, found cheaply."""

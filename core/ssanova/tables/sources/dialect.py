@@ -12,6 +12,7 @@ from ssanova.tables.names import clean_name
 from ssanova.tables.options import ParseOptions
 from ssanova.tables.sources.base import unsupported
 from ssanova.tables.text.dates import parse_date
+from ssanova.tables.text.durations import parse_duration
 from ssanova.tables.text.marks import SPACES, is_missing, quoted
 from ssanova.tables.text.numbers import readings
 
@@ -105,8 +106,8 @@ def _detect_delimiter(text: str) -> str:
     lines = _rows(text, NO_DELIMITER)
     if len(lines) > 1 and not set(lines[0].cells[0]) & set(_DELIMITERS):
         values = [line.cells[0] for line in lines[1:]]
-        if all(_is_value(value) or is_missing(value) for value in values):
-            return NO_DELIMITER  # Its commas are decimal commas.
+        if all(_is_value(value) or is_missing(value) or parse_duration(value, None) is not None for value in values):
+            return NO_DELIMITER  # Its commas and spaces are inside the values.
     scores = {}
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter) if delimiter in text else []

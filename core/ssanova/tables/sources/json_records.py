@@ -3,7 +3,7 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -13,11 +13,15 @@ import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
-from ssanova.tables.names import clean_name
+from ssanova.tables.base import Precision
+from ssanova.tables.names import clean_name, name_key
 from ssanova.tables.report import ParseReport
 from ssanova.tables.sources.base import RawValues, Source
 from ssanova.tables.sources.encoding import utf8_blocks
+from ssanova.tables.text.dates import parse_date
 from ssanova.tables.text.marks import quoted
+from ssanova.tables.text.numbers import readings
+from ssanova.tables.values import EXACT_INTEGERS
 
 Record = dict[str, Any]
 
@@ -41,8 +45,12 @@ class JsonSource(Source):
 
     parses = True
 
-    def __init__(self, path: Path, encoding: str, notices: Sequence[Notice], limits: Limits) -> None:
-        self._path, self._encoding, self._notices = path, encoding, notices
+    def __init__(
+        self, path: Path, encoding: str, notices: Sequence[Notice], limits: Limits, expected: Collection[str]
+    ) -> None:
+        self._path, self._encoding, self._notices, self._expected = path, encoding, notices, expected
+        self._orders: dict[str, list[Any]] = {}
+        self._long: set[str] = set()
         self.parse = ParseReport("json", encoding)
         kinds: dict[str, set[type]] = {}
         self._count = 0
@@ -52,7 +60,9 @@ class JsonSource(Source):
                 if key not in kinds:
                     kinds[key] = set()
                     limits.require_columns(len(kinds))
-                kinds[key].add(type(value))
+                kinds[key].add(kind := type(value))
+                if kind is int and abs(value) >= EXACT_INTEGERS:
+                    self._long.add(key)
         self._keys, self._kinds = list(kinds), [found - {type(None)} for found in kinds.values()]
         self.labels = [clean_name(key) for key in kinds]
         # A converter that knows no types makes strings of everything.
@@ -72,6 +82,12 @@ class JsonSource(Source):
             return pa.float64()
         return pa.bool_() if kinds == {bool} else pa.list_(pa.null()) if kinds & {list, dict} else pa.string()
 
+    def precision(self, index: int) -> Precision:
+        return "exact" if self._keys[index] in self._long else "float64"
+
+    def categories(self, index: int) -> Iterable[RawValues]:
+        return [self._orders.get(self._keys[index], [])]
+
     def read(self, indices: Sequence[int], rows: int) -> Iterator[list[RawValues]]:
         records, rows = self._records(), min(rows, max(_VALUES_A_BATCH // max(len(self._keys), 1), 1))
         while batch := list(itertools.islice(records, rows)):
@@ -82,7 +98,7 @@ class JsonSource(Source):
         if pa.types.is_list(kind):
             return pa.nulls(len(values), kind)
         # Mixed values stay as they are, and so do integers that no float holds exactly.
-        if kind != pa.string() or self._kinds[index] == {str}:
+        if (kind != pa.string() or self._kinds[index] == {str}) and self._keys[index] not in self._long:
             with suppress(pa.ArrowException, OverflowError):
                 return pa.array(values, kind)
         return values
@@ -92,14 +108,45 @@ class JsonSource(Source):
         stream = iter(values)
         first = list(itertools.islice(stream, 2))
         alone = len(first) == 1 and not values.in_list and isinstance(first[0], dict)
-        for number, record in enumerate(_table_in(first[0]) if alone else itertools.chain(first, stream), 1):
+        if alone:
+            self._orders = _orders_in(first[0])
+        records = _table_in(first[0], self._expected) if alone else itertools.chain(first, stream)
+        for number, record in enumerate(records, 1):
             if not isinstance(record, dict):
                 message = f"JSON record {number} is {quoted(record)}. Each row must be an object of names and values."
                 raise InputError("malformed_json", message)
             yield record
 
 
-def _table_in(document: Record) -> list[Any]:
+def _orders_in(document: Record) -> dict[str, list[Any]]:
+    """The ordered categories that pandas' `table` layout declares."""
+    with suppress(KeyError, TypeError, AttributeError):
+        fields = document["schema"]["fields"]
+        return {str(one["name"]): list(one["constraints"]["enum"]) for one in fields if one.get("ordered")}
+    return {}
+
+
+def _holds_rows(document: dict[str, Record], expected: Collection[str]) -> bool:
+    """Whether an object of objects is pandas' `index` layout, and not its `columns`."""
+    outer, inner = list(document), list(next(iter(document.values())))
+    wanted = set(map(name_key, expected))
+    n_outer, n_inner = (len(wanted.intersection(map(name_key, keys))) for keys in (outer, inner))
+    if n_outer != n_inner:
+        return n_inner > n_outer
+    if all(key.isdecimal() for key in outer):
+        return True
+    if all(map(_is_row_label, inner)):
+        return False
+    # A column's values have one type, and a row's seldom do.
+    texts = [{isinstance(value, str) for value in part.values() if value is not None} for part in document.values()]
+    return all(map(_is_row_label, outer)) or all(len(found) == 2 for found in texts)
+
+
+def _is_row_label(key: str) -> bool:
+    return readings(key) is not None or parse_date(key, True) is not None
+
+
+def _table_in(document: Record, expected: Collection[str]) -> list[Any]:
     """The rows of one object: a list of records under some name, columns, one of pandas' layouts, or one row."""
     parts = list(document.values())
     lists = [part for part in parts if isinstance(part, list)]
@@ -114,7 +161,7 @@ def _table_in(document: Record) -> list[Any]:
             raise InputError("unequal_columns", "The JSON's columns are lists of different lengths.")
         return [dict(zip(document, row, strict=True)) for row in zip(*lists, strict=True)]
     if parts and all(isinstance(part, dict) for part in parts):
-        if all(key.isdecimal() for key in document):
+        if _holds_rows(document, expected):
             return parts
         labels = dict.fromkeys(label for part in parts for label in part)
         return [{name: part.get(label) for name, part in document.items()} for label in labels]

@@ -1,7 +1,8 @@
 """Frames, dicts of columns and lists of rows. Each column is fetched only when it is needed."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
@@ -104,10 +105,20 @@ class MemorySource(Source):
 
     def type(self, index: int) -> pa.DataType:
         dtype = self._dtypes.get(index)
-        if isinstance(dtype, np.dtype) and dtype.kind in _NUMPY_TYPES:
+        if isinstance(dtype, np.dtype) and dtype.kind in _NUMPY_TYPES and not _is_narrow(dtype):
             return _NUMPY_TYPES[dtype.kind]
         column = self._column(index)
         return pa.string() if isinstance(column, list) else column.type
+
+    def categories(self, index: int) -> Iterable[RawValues]:
+        column, dtype = self._column(index), self._dtypes.get(index)
+        if not isinstance(column, list):
+            return super().categories(index)
+        # Arrow does not take the intervals that pandas' `cut` gives.
+        if getattr(dtype, "ordered", False):
+            return [list(getattr(dtype, "categories", ()))]
+        first = next((value for value in column if value is not None), None)
+        return [list(type(first))] if isinstance(first, Enum) else ()
 
     def split(self, rows: int) -> Sequence[Source]:
         def part(start: int) -> Source:
@@ -125,6 +136,10 @@ class MemorySource(Source):
             yield [_contiguous(column[start : start + rows]) for column in columns]
 
 
+def _is_narrow(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind == "f" and dtype.itemsize < 8
+
+
 def _contiguous(values: Any) -> RawValues:
     if not isinstance(values, pa.ChunkedArray):
         return values
@@ -137,7 +152,9 @@ def _to_arrow(values: Any) -> Any:
         return values
     library = _library(values)
     if library == "polars":
-        return _from_list(values.to_list()) if values.dtype.is_object() else values.to_arrow()
+        # Arrow has no integers of 128 bits.
+        as_objects = values.dtype.is_object() or str(values.dtype).endswith("Int128")
+        return _from_list(values.to_list()) if as_objects else values.to_arrow()
     if library == "pandas" and not isinstance(values.dtype, np.dtype):
         with suppress(*_REFUSALS):
             array = pa.array(values)
@@ -145,7 +162,7 @@ def _to_arrow(values: Any) -> Any:
                 return array
         return list(values)
     if isinstance(values, np.ma.MaskedArray):
-        return _from_list(values.tolist())
+        return _from_numpy(values.filled(np.nan)) if _is_narrow(values.dtype) else _from_list(values.tolist())
     return _from_numpy(np.asarray(values)) if hasattr(values, "__array__") else _from_list(list(values))
 
 
@@ -156,8 +173,8 @@ def _from_numpy(array: np.ndarray[Any, Any]) -> RawValues:
     if array.ndim > 1 or kind in "cV":
         return pa.nulls(len(array), pa.list_(pa.float64()))
     if kind == "f":
-        numbers = np.ascontiguousarray(array, np.float64)
-        return pa.Array.from_buffers(pa.float64(), len(numbers), [None, pa.py_buffer(numbers)])
+        numbers = np.ascontiguousarray(array, f"f{min(array.itemsize, 8)}")
+        return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), [None, pa.py_buffer(numbers)])
     if kind in "Mm":
         return pa.array(array.astype(f"{kind}8[us]", copy=False))
     if kind in "iub":

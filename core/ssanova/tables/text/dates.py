@@ -74,7 +74,7 @@ def _parse_day(text: str, day_first: bool | None) -> int | None:
     return by_day if by_month in (None, by_day) or separator == "." else None
 
 
-def _parse_clock(text: str) -> int | None:
+def parse_clock(text: str) -> int | None:
     if not text:
         return 0
     parts = _clock(text.lower())
@@ -95,7 +95,7 @@ def parse_date(text: str, day_first: bool | None) -> int | None:
     parts = _split(text)
     if parts is None:
         return None
-    day, clock = _parse_day(parts["day"], day_first), _parse_clock(parts["clock"] or "")
+    day, clock = _parse_day(parts["day"], day_first), parse_clock(parts["clock"] or "")
     return None if day is None or clock is None else day + clock
 
 
@@ -115,7 +115,7 @@ class DateTexts:
     def __init__(self, text: pa.Array) -> None:
         days, clocks = pc.extract_regex(text, _SPLIT).flatten()
         self._days = days.dictionary_encode()
-        self._clocks = map_distinct(clocks, _parse_clock, pa.int64())
+        self._clocks = map_distinct(clocks, parse_clock, pa.int64())
 
     def read(self, day_first: bool | None) -> pa.Array:
         """`parse_date` for the array."""

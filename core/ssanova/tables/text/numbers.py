@@ -69,6 +69,15 @@ def readings(text: str) -> Readings | None:
     return Readings(point, comma, parts["before"] or parts["after"] or "")
 
 
+def plain_digits(text: str, number: float) -> str | None:
+    """The sign and digits of a text that was read as `number`, with a decimal point. None if it has an exponent."""
+    parts = _PARTS(text.strip("()").translate(_TO_ASCII))
+    if parts is None or parts["exponent"]:
+        return None
+    spellings = (parts["digits"].translate(_TO_PLAIN[mark]) for mark in ".," if _DIGITS[mark](parts["digits"]))
+    return next(("-" * (number < 0) + digits for digits in spellings if float(digits) == abs(number)), None)
+
+
 def _points_are_decimal(column: Column) -> bool:
     return column.decimal == "." or column.grouped is False
 
