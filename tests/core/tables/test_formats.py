@@ -43,6 +43,13 @@ def test_each_layout_of_pandas_json_is_read(upload, orient):
     assert ({name: found[name] for name in columns}, report.parse.format) == (columns, "json")
 
 
+@pytest.mark.parametrize("orient", ["columns", "index"])
+@pytest.mark.parametrize("index", [[-1, 5], ["first", "second"], ["2024-01-30", "2024-01-31"]])
+def test_pandas_rows_are_told_from_its_columns_whatever_the_index(upload, orient, index):
+    columns = {"x": [1.5, 3.0], "g": ["a", "b"]}
+    assert upload(pd.DataFrame(columns, index).to_json(orient=orient))[0] == columns
+
+
 def test_json_is_typed_from_all_its_records_across_blocks(upload, monkeypatch):
     monkeypatch.setattr("ssanova.tables.sources.json_records._BLOCK", 16)
     rows = [{"x": index, "id": 2**60 + 1} for index in range(300)]

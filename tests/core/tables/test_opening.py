@@ -51,7 +51,14 @@ def test_every_container_gives_the_same_table(contents, make):
 
 
 @pytest.mark.parametrize(
-    "save", [pq.write_table, pyarrow.feather.write_feather, to_stream, lambda t, path: t.to_pandas().to_csv(path)]
+    "save",
+    [
+        pq.write_table,
+        pyarrow.feather.write_feather,
+        to_stream,
+        lambda table, path: table.to_pandas().to_csv(path),
+        lambda table, path: pl.from_arrow(table).write_ipc(path),
+    ],
 )
 def test_a_format_is_told_from_its_bytes(contents, upload, tmp_path, save):
     save(pa.table(DATA), tmp_path / "data")

@@ -10,19 +10,17 @@ from ssanova.tables.options import ParseOptions
 from ssanova.tables.scratch import through_file
 from ssanova.tables.sources.arrow import ArrowSource
 from ssanova.tables.sources.base import Source, unsupported
-from ssanova.tables.sources.compressed import unpack_gzip, unpack_zip
+from ssanova.tables.sources.compressed import GZIP, ZIP, unpack_gzip, unpack_zip
 from ssanova.tables.sources.delimited import DelimitedSource
 from ssanova.tables.sources.encoding import detect_encoding
 from ssanova.tables.sources.json_records import JsonSource, is_json
 from ssanova.tables.sources.parquet import ParquetSource
-from ssanova.tables.sources.workbook import is_workbook, open_workbook
+from ssanova.tables.sources.workbook import open_workbook, workbook_format
 
-_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _UNSUPPORTED = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"\xfd7zXZ": "compressed with xz",
     b"BZh91AY&SY": "compressed with bzip2",
-    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
@@ -64,13 +62,13 @@ class _Opener:
                 raise unsupported(description)
         if head[257:263] in (b"ustar\0", b"ustar "):
             raise unsupported("a tar archive")
-        if head.startswith(_ZIP) and is_workbook(path):
+        if kind := workbook_format(path, head):
             return through_file(
                 self.scratch,
-                lambda text: open_workbook(path, text, self.options, self.expected is not None, self.limits),
+                lambda text: open_workbook(path, kind, text, self.options, self.expected, self.limits),
             )
-        if head.startswith((_GZIP, *_ZIP)):
-            return through_file(self.scratch, lambda inner: self._unpack(path, inner, head.startswith(_GZIP)))
+        if head.startswith((GZIP, *ZIP)):
+            return through_file(self.scratch, lambda inner: self._unpack(path, inner, head.startswith(GZIP)))
         if self.options.sheet is not None:
             raise InputError("no_sheets", "The file is not a workbook, so it has no sheets. Leave out sheet.")
         # A header may begin with PAR1 too, but Parquet goes on with a control character.

@@ -12,6 +12,8 @@ from ssanova.errors import InputError
 from ssanova.limits import Limits
 from ssanova.tables.text.marks import quoted
 
+GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+
 _BLOCK = 1 << 20
 
 

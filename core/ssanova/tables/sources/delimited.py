@@ -2,14 +2,15 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from ssanova.errors import InputError, Notice
 from ssanova.tables.options import ParseOptions
@@ -17,15 +18,14 @@ from ssanova.tables.report import ParseReport
 from ssanova.tables.sources.base import RawValues, Source, sliced
 from ssanova.tables.sources.dialect import NO_DELIMITER, detect_dialect
 from ssanova.tables.sources.encoding import utf8_blocks
+from ssanova.tables.sources.footer import FOOTER_ROWS, find_footer
 from ssanova.tables.sources.records import MAX_ROW_BYTES, whole_rows
-from ssanova.tables.text.marks import SPACES, quoted, trim
+from ssanova.tables.text.marks import SPACES, flags, quoted, trim
 from ssanova.tables.text.numbers import readings
 
 BLOCK_BYTES = 4 << 20
 
 _HEAD_BYTES = 1 << 18
-_FOOTER_ROWS = 10
-_TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 
 
 class DelimitedSource(Source):
@@ -85,15 +85,15 @@ class DelimitedSource(Source):
             yield from batches
             return
         # The last rows are held back, since only the end of the file shows whether they are a footer.
-        held = None
-        for batch in map(self._without_filler, batches):
-            if held is not None and batch.num_rows < 2 * _FOOTER_ROWS:
-                batch = _one_batch(pa.Table.from_batches([held, batch]))
+        held, held_gaps = None, np.zeros(0, np.bool_)
+        for batch, after_gap in map(self._without_filler, batches):
+            if held is not None and batch.num_rows < 2 * FOOTER_ROWS and batch.nbytes < BLOCK_BYTES // 2:
+                batch, after_gap = _one_batch(pa.Table.from_batches([held, batch])), np.append(held_gaps, after_gap)
             elif held is not None:
                 yield held
-            held = batch
+            held, held_gaps = batch, after_gap
         if held is not None:
-            yield self._without_footer(held)
+            yield self._without_footer(held, held_gaps)
 
     def _parse(self, block: bytes, line: int) -> pa.RecordBatch:
         delimiter = self._dialect.delimiter
@@ -159,34 +159,29 @@ class DelimitedSource(Source):
             raise InputError("ragged_row", f"{cause} Write a delimiter for each missing value.")
         self._warn("short_rows", f"{cause} In such lines the last columns count as missing.")
 
-    def _without_filler(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        """Leave out empty rows, and the headers inside files that were joined."""
-        empty = _rows_equal(batch, [""] * batch.num_columns)
-        if empty is not None:
-            batch = batch.filter(pc.invert(empty))
+    def _without_filler(self, batch: pa.RecordBatch) -> tuple[pa.RecordBatch, NDArray[np.bool_]]:
+        """Leave out empty rows, and the headers inside files that were joined. The mask marks the rows after a gap."""
         is_named = any(label and not readings(label) for label in self.labels)
         headers = _rows_equal(batch, self.labels) if is_named and batch.num_columns > 1 else None
         if headers is not None:
             self._warn("repeated_header", "Rows that repeat the column names are left out.")
             batch = batch.filter(pc.invert(headers))
-        return batch
+        empty = _rows_equal(batch, [""] * batch.num_columns)
+        if empty is None:
+            return batch, np.zeros(batch.num_rows, np.bool_)
+        gaps = flags(empty)
+        return batch.filter(pc.invert(empty)), np.append(False, gaps[:-1])[~gaps]
 
-    def _without_footer(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        """Leave out a last row of totals, and notes such as a source under the table."""
-        end = batch.num_rows
-        while batch.num_columns > 1 and end > max(2, batch.num_rows - _FOOTER_ROWS):
-            cells = [(column[end - 1].as_py() or "").strip(SPACES) for column in batch.columns]
-            index, text = next((index, cell) for index, cell in enumerate(cells) if cell)
-            alone = index == 0 and not any(cells[1:]) and not readings(text)
-            is_note = alone and (
-                text.startswith(("#", "```")) or bool(re.search(r"[^\W\d]{3}(?::| .* )| rows?\b", text))
-            )
-            unique = pc.equal(trim(batch.column(index)), text).true_count == 1
-            if not (unique and (is_note or _TOTAL.fullmatch(text))):
-                break
+    def _without_footer(self, batch: pa.RecordBatch, after_gap: NDArray[np.bool_]) -> pa.RecordBatch:
+        footer = find_footer(batch, after_gap)
+        if footer is None:
+            return batch
+        end, text = footer
+        if (count := batch.num_rows - end) == 1:
             message = f"The last row, which begins with {quoted(text)}, is taken for a total or a note and left out."
-            self._notices["footer_skipped"] = Notice("footer_skipped", message)
-            end -= 1
+        else:
+            message = f"The last {count} rows, from {quoted(text)} on, are taken for totals or notes and left out."
+        self._warn("footer_skipped", message)
         return batch.slice(0, end)
 
 

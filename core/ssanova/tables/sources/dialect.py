@@ -106,7 +106,7 @@ def _detect_delimiter(text: str) -> str:
     lines = _rows(text, NO_DELIMITER)
     if len(lines) > 1 and not set(lines[0].cells[0]) & set(_DELIMITERS):
         values = [line.cells[0] for line in lines[1:]]
-        if all(_is_value(value) or is_missing(value) or parse_duration(value, None) is not None for value in values):
+        if all(is_quantity(value) or is_missing(value) for value in values):
             return NO_DELIMITER  # Its commas and spaces are inside the values.
     scores = {}
     for delimiter in _DELIMITERS:
@@ -127,10 +127,20 @@ def _is_value(cell: str) -> bool:
     return readings(cell) is not None or parse_date(cell, True) is not None or parse_date(cell, False) is not None
 
 
+def is_quantity(cell: str) -> bool:
+    """A number, a date or a duration. The last says nothing of a header, since columns have names like 24h."""
+    return _is_value(cell) or parse_duration(cell, None) is not None
+
+
 def _body(rows: list[_Row]) -> tuple[list[_Row], list[int]]:
     """Some rows from well below the header, and the columns in which they hold numbers or dates."""
     width = _width(rows)
-    body = [row for row in rows[1:] if len(row.cells) == width][-_BODY_ROWS:]
+    body = [row for row in rows[1:] if len(row.cells) == width]
+    # Notes may stand below the table.
+    fullest = max((row.filled for row in body), default=0)
+    while body and body[-1].filled < min(fullest, 3) and not any(map(is_quantity, body[-1].cells)):
+        body.pop()
+    body = body[-_BODY_ROWS:]
     return body, [index for index in range(width) if 2 * sum(_is_value(row.cells[index]) for row in body) > len(body)]
 
 

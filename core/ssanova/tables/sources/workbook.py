@@ -1,122 +1,77 @@
-"""A sheet of an xlsx workbook. It is written out as text, so that titles, headers and types are found as in CSV."""
+"""A sheet of a workbook. It is written out as text, so that titles, headers and types are found as in CSV."""
 
 import csv
 import re
 import zipfile
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import IO
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook
 
-from ssanova.errors import InputError, LimitError, Notice
 from ssanova.limits import Limits
-from ssanova.tables.names import match_column
 from ssanova.tables.options import ParseOptions
-from ssanova.tables.report import ParseReport
-from ssanova.tables.sources.base import Source
-from ssanova.tables.sources.compressed import damage_named, require_deflate
+from ssanova.tables.report import Format, ParseReport
+from ssanova.tables.sources.base import Source, unsupported
+from ssanova.tables.sources.compressed import ZIP, damage_named
 from ssanova.tables.sources.delimited import DelimitedSource
-from ssanova.tables.text.marks import quoted
+from ssanova.tables.sources.sheets import choose_sheet
+from ssanova.tables.sources.workbook_sizes import damaged_workbook, require_room
+from ssanova.tables.values import EXACT_INTEGERS
 
-_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,3})(\d{1,10})["'][^<>]*(?<!/)>""")
+_OFFICE_CONTAINER = b"\xd0\xcf\x11\xe0"
 _COMMA_NUMBER = re.compile(r"[^\w,]*[\d. ]+,[\d,.]+\W*")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-_BYTES_A_CELL = 32
 
 
-def is_workbook(path: Path) -> bool:
+def workbook_format(path: Path, head: bytes) -> Format | None:
+    if not head.startswith(ZIP):
+        return "xls" if head.startswith(_OFFICE_CONTAINER) else None
     with damage_named("zip or xlsx"), zipfile.ZipFile(path) as archive:
-        return "xl/workbook.xml" in archive.namelist()
+        names = set(archive.namelist())
+    if "xl/workbook.bin" in names:
+        raise unsupported("an xlsb workbook")
+    return "xlsx" if "xl/workbook.xml" in names else "ods" if {"mimetype", "content.xml"} <= names else None
 
 
-def open_workbook(path: Path, text: Path, options: ParseOptions, keep_rows: bool, limits: Limits) -> Source:
-    _require_room(path, limits)
+def open_workbook(
+    path: Path, kind: Format, text: Path, options: ParseOptions, expected: Collection[str] | None, limits: Limits
+) -> Source:
+    require_room(path, kind, limits)
     try:
         with path.open("rb") as file:
-            sheet, notices = _choose(CalamineWorkbook.from_filelike(file), options.sheet)
-    except CalamineError as error:
-        raise InputError("damaged_file", f"The workbook cannot be read ({str(error)[:200]}). Save it again.") from None
+            sheet, notices = choose_sheet(CalamineWorkbook.from_filelike(file), options.sheet, expected or ())
+    except BaseException as error:
+        # A panic of Rust code is no `Exception`, and its class cannot be imported.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise damaged_workbook(error) from None
+        raise
     with text.open("w", encoding="utf-8", newline="") as file:
         decimal = options.decimal or "."
         commas = options.decimal is None and any(
             isinstance(cell, str) and _COMMA_NUMBER.fullmatch(cell) for row in sheet.iter_rows() for cell in row
         )
         csv.writer(file).writerows([_as_text(cell, decimal, commas) for cell in row] for row in sheet.iter_rows())
+    keep_rows = expected is not None
     source = DelimitedSource(text, options.model_copy(update={"delimiter": ","}), keep_rows, "utf-8", notices)
     source.parse = replace(
-        ParseReport("xlsx", delimiter="," if keep_rows else None), header_row=source.parse.header_row, sheet=sheet.name
+        ParseReport(kind, delimiter="," if keep_rows else None), header_row=source.parse.header_row, sheet=sheet.name
     )
     return source
 
 
-def _choose(workbook: CalamineWorkbook, wanted: str | None) -> tuple[CalamineSheet, list[Notice]]:
-    sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-    names = [one.name for one in sheets]
-    if wanted is not None:
-        name = match_column(wanted, names)
-        if name is None and wanted.isdecimal() and len(wanted) < 6 and 0 < int(wanted) <= len(names):
-            name = names[int(wanted) - 1]
-        if name is None:
-            message = f"There is no sheet {quoted(wanted)}. The sheets are {', '.join(map(quoted, names[:20]))}."
-            raise InputError("unknown_sheet", message)
-        names = [name]
-    else:
-        names = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-    filled = (sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.start is not None)
-    first, second = next(filled, None), next(filled, None)
-    if first is None:
-        raise InputError("empty_table", "The workbook has no values" + (" on that sheet." if wanted else "."))
-    if second is None:
-        return first, []
-    message = (
-        f"The sheet {quoted(first.name)} is read, and others such as {quoted(second.name)} are not. "
-        "Set sheet to choose."
-    )
-    return first, [Notice("sheet_assumed", message)]
-
-
 def _as_text(cell: object, decimal: str, commas: bool) -> str:
     if isinstance(cell, timedelta):
-        cell = cell.total_seconds()
+        # With its days, it cannot be taken for a time of day.
+        return f"{cell.days} days {cell - timedelta(cell.days)}"
     if not isinstance(cell, float):
         return str(cell)
-    if cell.is_integer() and abs(cell) < 1e17:
+    if abs(cell) >= EXACT_INTEGERS:
+        return np.format_float_scientific(cell, trim="-").replace(".", decimal)
+    if cell.is_integer():
         return str(int(cell))
     # Beside text that has decimal commas, 1.234 would be taken for a thousand and more.
     text = repr(cell)
     return (text + "0" if commas and _LIKE_THOUSANDS.fullmatch(text) else text).replace(".", decimal)
-
-
-def _require_room(path: Path, limits: Limits) -> None:
-    """A sheet is held in memory as the whole rectangle around its values, however few they are."""
-    with damage_named("xlsx"), zipfile.ZipFile(path) as archive:
-        require_deflate(archive)
-        limits.require_size(sum(member.file_size for member in archive.infolist()))
-        for member in archive.infolist():
-            needed = member.file_size if "sharedStrings" in member.filename else 0
-            if not needed and member.filename.lower().endswith(".xml"):
-                with archive.open(member) as xml:
-                    needed = _BYTES_A_CELL * _cells_around_values(xml)
-            if needed > limits.batch_bytes:
-                raise LimitError(
-                    "batch_too_large",
-                    f"A sheet of the workbook needs {needed:,} bytes of memory, and the limit on a batch is "
-                    f"{limits.batch_bytes:,}. Delete any stray cell far from the table, or save it as CSV.",
-                )
-
-
-def _cells_around_values(xml: IO[bytes]) -> int:
-    height, width, tail = 0, 0, b""
-    while block := xml.read(1 << 18):
-        if cells := _FILLED_CELL.findall(tail + block):
-            letters, rows = zip(*cells, strict=True)
-            height = max(height, *map(int, rows))
-            width = max(width, *map(_column_number, set(letters)))
-        tail = block[-256:]
-    return height * width
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
