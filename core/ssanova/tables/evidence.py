@@ -52,16 +52,17 @@ class DurationEvidence:
         self.certain = self.has_triples = self.has_fractions = False
         self.longest_pair = self.longest_triple = 0.0
 
-    def add(self, text: pa.Array, start: int) -> NDArray[np.bool_]:
+    def add(self, text: pa.DictionaryArray, start: int) -> NDArray[np.bool_]:
         """Count the next rows, and return which are durations."""
 
         def like(pattern: str) -> NDArray[np.bool_]:
-            return flags(pc.match_substring_regex(text, pattern))
+            return flags(pc.match_substring_regex(text.dictionary, pattern).take(text.indices))
 
-        candidates = like(DURATION_LIKE)
-        if not candidates.any():
-            return candidates
-        seconds = parse_durations(without(text, pa.array(~candidates)), "h:mm").to_numpy(zero_copy_only=False)
+        candidates = pc.match_substring_regex(text.dictionary, DURATION_LIKE)
+        distinct = parse_durations(without(text.dictionary, pc.invert(candidates)), "h:mm")
+        if distinct.null_count == len(distinct):
+            return np.zeros(len(text), np.bool_)
+        seconds = distinct.take(text.indices).to_numpy(zero_copy_only=False)
         found = ~np.isnan(seconds)
         self.all.add(text, found, start)
         # Nothing but values such as 5m and 3d may be metres or codes.
@@ -126,6 +127,7 @@ class TypeEvidence:
         self.n_numbers += count
         self.n_marked_missing += len(text) - text.null_count - count
         self._note_numbers(text, found, present)
+        self._note_long(text, np.abs(found) >= EXACT_INTEGERS)
         self._add_strays(text, present, start, "datetime", "boolean")
         return True
 
@@ -136,13 +138,9 @@ class TypeEvidence:
             self.whole = bool(((found == np.floor(found)) | ~mask).all())
         if self.whole:
             self.leading_zeros = self.leading_zeros or has_leading_zeros(text if mask.all() else text.filter(mask))
-        if self.long_integers:
-            return
-        if found is None:
-            may_be_long = pc.max(pc.binary_length(text)).as_py() > 15
-        else:
-            may_be_long = np.fmax.reduce(np.abs(found), initial=0) >= EXACT_INTEGERS
-        if may_be_long:
+
+    def _note_long(self, text: pa.Array, mask: NDArray[np.bool_]) -> None:
+        if not self.long_integers and mask.any():
             self.long_integers = pc.match_substring_regex(text.filter(mask), _LONG).true_count > 0
 
     def _add_strays(self, text: pa.Array, mask: NDArray[np.bool_], start: int, *types: str) -> None:
@@ -161,7 +159,7 @@ class TypeEvidence:
             self._add_strays(text, present, start, "number", "duration", "boolean")
             return
         is_number = self._add_numbers(text, start)
-        others = without(text, pa.array(is_number))
+        others = without(text, pa.array(is_number)).dictionary_encode()
         is_date, is_duration = self._add_dates(others, start), self.durations.add(others, start)
         self._add_strays(text, present & ~is_number & ~is_duration, start, "duration")
         is_boolean = flags(pc.is_in(pc.ascii_lower(text), pa.array(["true", "false"])))
@@ -175,6 +173,7 @@ class TypeEvidence:
         indices = shaped.indices.fill_null(len(names)).to_numpy()
         counts = np.bincount(indices, minlength=len(names))
         numbers: list[int] = []
+        long: list[int] = []
         either: defaultdict[str, list[int]] = defaultdict(list)
         units: defaultdict[str, list[int]] = defaultdict(list)
         for index, shape in enumerate(names):
@@ -182,6 +181,9 @@ class TypeEvidence:
             if found is None:
                 continue
             numbers.append(index)
+            # The digits of a shape are ones, so it stands for numbers up to nine times as large.
+            if 9 * abs(found.point or found.comma or 0) >= EXACT_INTEGERS:
+                long.append(index)
             self.whole &= shape.lstrip("+-").isdigit()
             if found.unit:
                 units[found.unit].append(index)
@@ -198,16 +200,16 @@ class TypeEvidence:
         if numbers:
             self.n_numbers += int(is_number.sum())
             self._note_numbers(text, None, is_number)
+            self._note_long(text, np.isin(indices, long))
         return is_number
 
-    def _add_dates(self, text: pa.Array, start: int) -> NDArray[np.bool_]:
-        encoded = text.dictionary_encode()
-        date_like = pc.match_substring_regex(encoded.dictionary, _DATE_LIKE)
+    def _add_dates(self, text: pa.DictionaryArray, start: int) -> NDArray[np.bool_]:
+        date_like = pc.match_substring_regex(text.dictionary, _DATE_LIKE)
         if not date_like.true_count:
             return np.zeros(len(text), np.bool_)
-        dates = DateTexts(without(encoded.dictionary, pc.invert(date_like)))
+        dates = DateTexts(without(text.dictionary, pc.invert(date_like)))
         by_day, by_month, unaided = (
-            flags(dates.read(order).is_valid().take(encoded.indices)) for order in (True, False, None)
+            flags(dates.read(order).is_valid().take(text.indices)) for order in (True, False, None)
         )
         self.orders[True].add(text, by_day & ~by_month, start)
         self.orders[False].add(text, by_month & ~by_day, start)

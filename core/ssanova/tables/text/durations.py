@@ -1,6 +1,7 @@
 """Durations and times of day as people and programs write them, as seconds. A time of day counts from midnight."""
 
 import re
+import unicodedata
 from decimal import Decimal
 
 import pyarrow as pa
@@ -23,13 +24,13 @@ _UNITS = {
         ("m min mins minute minutes", _MINUTE),
         ("s sec secs second seconds", _SECOND),
         ("ms millisecond milliseconds", 1000),
-        ("us µs μs microsecond microseconds", 1),
+        ("us μs microsecond microseconds", 1),
         ("ns nanosecond nanoseconds", "0.001"),
     )
     for name in names.split()
 }
 _AMOUNT = r"-?[0-9]{1,18}(?:\.[0-9]+)?"
-_PART = re.compile(rf"({_AMOUNT}) ?([a-zµμ]+),? ?")
+_PART = re.compile(rf"({_AMOUNT}) ?([a-zμ]+),? ?")
 _in_units = re.compile(rf"(?:{_PART.pattern})+").fullmatch
 _iso = re.compile(
     rf"(-?)P(?=.)(?:0Y)?(?:0M)?(?:({_AMOUNT})W)?(?:({_AMOUNT})D)?"
@@ -46,14 +47,16 @@ _USUAL = (
     r"(?:\.(?P<fraction>[0-9]{1,6})[0-9]{0,3})?$"
 )
 # Every spelling matches this, which spares most text the parser.
-DURATION_LIKE = r"^-?P[-0-9T]|^[+-]?[0-9][0-9.]*(?::[0-9]{2}|[ \x{a0}\x{202f}]?[a-zA-Zµμ])"
+DURATION_LIKE = r"^-?P[-0-9T]|^[+-]?\pN[\pN.]*(?:[:：]\pN{2}|\pZ?[a-zA-Zµμ])"
 
 names_itself = re.compile(r"^-?P|day").search
 
 
 def parse_duration(text: str, clock: Clock | None) -> float | None:
     """The seconds in a trimmed text, to the microsecond, or None. `clock` settles what 12:34 means."""
-    found = _microseconds(text, clock) if len(text) <= _LONGEST else None
+    if len(text) > _LONGEST:
+        return None
+    found = _microseconds(unicodedata.normalize("NFKC", text), clock)
     return None if found is None else found / 1e6
 
 
