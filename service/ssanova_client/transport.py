@@ -1,6 +1,5 @@
 """Requests that are safe to send again, and are."""
 
-import io
 import os
 import random
 import time
@@ -56,20 +55,25 @@ def as_body(data: Any) -> Path | bytes:
         return Path(data).expanduser()
     if isinstance(data, bytes):
         return data
-    import pyarrow as pa
-    import pyarrow.parquet
+    from ssanova_client.frames import to_parquet
 
     if isinstance(data, list):
         rows = as_json(data)
         data = {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
-    sink = io.BytesIO()
-    pyarrow.parquet.write_table(pa.table(data), sink)
-    return sink.getvalue()
+    return to_parquet(data)
 
 
 def as_json(value: Any) -> Any:
     """Dates become ISO text, what is missing null, NumPy's scalars Python's, and option classes objects."""
-    return orjson.loads(orjson.dumps(value, _plain, orjson.OPT_SERIALIZE_NUMPY))
+    try:
+        return orjson.loads(orjson.dumps(value, _plain, orjson.OPT_SERIALIZE_NUMPY))
+    except orjson.JSONEncodeError:
+        # orjson refuses integers beyond 64 bits and times with a zone.
+        if isinstance(value, dict):
+            return {name: as_json(one) for name, one in value.items()}
+        if isinstance(value, list | tuple):
+            return [as_json(one) for one in value]
+        return value if isinstance(value, int) else str(value)
 
 
 def _plain(value: Any) -> Any:

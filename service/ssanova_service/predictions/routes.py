@@ -17,7 +17,7 @@ from ssanova_service.datasets.schemas import ParseQuery
 from ssanova_service.errors import Forbidden
 from ssanova_service.keys.service import Scope
 from ssanova_service.predictions.formats import JSON, WRITERS, negotiate
-from ssanova_service.predictions.schemas import Predictions, PredictRequest, parse_request
+from ssanova_service.predictions.schemas import Predictions, PredictRequest, is_table, parse_request
 from ssanova_service.predictions.service import Predictor, TableReply
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import runtime_of
@@ -75,24 +75,30 @@ async def predict(ref: str, request: Request) -> Response:
 def _is_json_request(content_type: str, head: bytes) -> bool:
     """`curl -d` calls everything a form, so the bytes decide. Lines or a list of records are a file."""
     media_type, first = content_type.partition(";")[0].strip().lower(), head.removeprefix(BOM_UTF8)[:1]
+    if _NEXT_RECORD.search(head):
+        return False
     if media_type == JSON:
         return first != b"["
-    return (
-        bool(_REQUEST.match(head.removeprefix(BOM_UTF8)))
-        and not _NEXT_RECORD.search(head)
-        and not media_type.endswith(("ndjson", "jsonl", "jsonlines"))
-    )
+    is_lines = media_type.endswith(("ndjson", "jsonl", "jsonlines"))
+    return bool(_REQUEST.match(head.removeprefix(BOM_UTF8))) and not is_lines
 
 
 async def _of_json(predictor: Predictor, content: bytes, request: Request) -> bytes | TableReply:
     def answer() -> bytes | TableReply:
         require_shallow(content, predictor.backend.settings.max_json_depth)
-        parsed = parse_request(content)
+        options, parse = read_query(request, PredictOptions, ParseQuery)
+        try:
+            parsed = parse_request(content)
+        except InputError:
+            if not is_table(content, [column.name for column in predictor.loaded.model.inputs]):
+                raise
+            with predictor.backend.scratch() as folder:
+                (folder / "rows").write_bytes(content)
+                return predictor.of_file(folder / "rows", parse.options(), options)
         if parsed.dataset_id is not None and request.scope["key_scope"] == Scope.PREDICT:
             raise Forbidden(
                 "insufficient_scope", "A key with the scope `predict` cannot read a dataset. Send the rows."
             )
-        options, parse = read_query(request, PredictOptions, ParseQuery)
         for name in sorted(parse.model_fields_set):
             raise InputError(
                 "invalid_request",

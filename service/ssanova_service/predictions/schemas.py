@@ -1,11 +1,13 @@
 import json
 from codecs import BOM_UTF8
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from ssanova import InputError, Notice
 from ssanova.options import PredictOptions
+from ssanova.tables.names import name_key
 from ssanova_service.errors import explain
 from ssanova_service.schemas import Reply
 
@@ -51,12 +53,38 @@ def parse_request(content: bytes) -> PredictRequest:
         raise InputError("invalid_request", explain(error.errors(include_input=False))) from None
 
 
-def _parse_large(content: bytes) -> PredictRequest:
+def is_table(content: bytes, inputs: Iterable[str]) -> bool:
+    """Whether JSON that is no valid request was never meant as one, such as a frame in one of pandas' layouts."""
+    try:
+        fields = _load(content.removeprefix(BOM_UTF8))
+    except InputError:
+        return False
+    if not isinstance(fields, dict) or any(_is_request_field(name, fields) for name in fields):
+        return False
+    is_one_row = not set(map(name_key, inputs)).isdisjoint(map(name_key, fields))
+    return is_one_row or any(isinstance(value, list | dict) for value in fields.values())
+
+
+def _is_request_field(name: str, fields: dict[str, Any]) -> bool:
+    """A column may be called `level` or `rows` too, and pandas' `split` layout has `columns`."""
+    value = fields[name]
+    if name not in ("rows", "columns"):
+        return name in PredictRequest.model_fields and not isinstance(value, list | dict)
+    if len(fields) == 1 or not value or not isinstance(value, list | dict):
+        return True
+    return any(isinstance(one, list | dict) for one in (value.values() if isinstance(value, dict) else value))
+
+
+def _load(content: bytes) -> Any:
     """Pydantic would hold the GIL throughout, and so hold up every other request. Here Python code keeps running."""
     try:
-        fields = json.loads(content, object_hook=lambda found: found, parse_float=lambda text: float(text))
+        return json.loads(content, object_hook=lambda found: found, parse_float=lambda text: float(text))
     except (ValueError, RecursionError) as error:
         raise InputError("invalid_request", f"Invalid JSON: {error}.") from None
+
+
+def _parse_large(content: bytes) -> PredictRequest:
+    fields = _load(content)
     rows = fields.get("rows") if isinstance(fields, dict) else None
     if not isinstance(rows, list) or not all(type(row) is dict for row in rows):
         return PredictRequest.model_validate(fields)
