@@ -1,12 +1,16 @@
-"""Real data through HTTP with default settings, beside mgcv's bam: test errors, and the time of each fit."""
+"""Default fits to real data beside mgcv's bam: the larger cases through HTTP, and the small ones cross-validated."""
 
+import json
+import statistics
 import time
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 import typer
 
+import ssanova
 from benchmarks.cases import real_case, real_names
 from benchmarks.peer import Outcome, r_peer
 from benchmarks.report import print_table
@@ -16,6 +20,27 @@ from benchmarks.service import running_service
 def main(
     data: Annotated[Path, typer.Argument(help="A folder with cases.json and a Parquet file for each case.")],
 ) -> None:
+    _larger_cases(data)
+    _small_cases(data / "small")
+
+
+def _small_cases(folder: Path) -> None:
+    """Each file has a column `fold`, and `cases.json` has bam's RMSE over the same folds."""
+    ratios = {}
+    for name, entry in json.loads((folder / "cases.json").read_text()).items():
+        frame = pd.read_parquet(folder / f"{entry['data']}.parquet")
+        errors = [
+            ssanova.fit(frame[frame.fold != fold], entry["formula"]).predict(test, unseen="mean")
+            - test[entry["response"]]
+            for fold, test in frame.groupby("fold")
+        ]
+        ratios[name] = float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) / entry["bam_rmse"]
+    ratios = dict(sorted(ratios.items(), key=lambda item: -item[1]))
+    ratios["geometric mean"] = statistics.geometric_mean(ratios.values())
+    print_table([{"case": name, "RMSE over bam's": f"{ratio:.3f}"} for name, ratio in ratios.items()], "Small cases")
+
+
+def _larger_cases(data: Path) -> None:
     """Our time runs from the fit request to its reply. bam's is that of the call, on data in R's memory."""
     rows = []
     with running_service() as service, r_peer() as peer:

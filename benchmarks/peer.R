@@ -1,4 +1,4 @@
-# Fits what peer.py asks for. A request is one line: engine, formula, repeats, folder, separated by tabs.
+# Fits what peer.py asks for. A request is one line: engine, formula, repeats, folder and options, separated by tabs.
 # The reply is one line: the median seconds and the number of coefficients. Predictions go to the folder.
 
 read_frame <- function(folder) {
@@ -12,7 +12,7 @@ read_frame <- function(folder) {
 }
 
 engines <- list(
-  "bam" = function(formula, data) mgcv::bam(formula, data = data, discrete = TRUE, nthreads = 2),
+  "bam" = function(formula, data, ...) mgcv::bam(formula, data = data, discrete = TRUE, nthreads = 2, ...),
   "gam-gcv" = function(formula, data) mgcv::gam(formula, data = data, method = "GCV.Cp"),
   "gam-reml" = function(formula, data) mgcv::gam(formula, data = data, method = "REML"),
   "gss" = function(formula, data) gss::ssanova(formula, data = data, alpha = 1, id.basis = which(data$is_basis == 1))
@@ -24,11 +24,12 @@ while (length(line <- readLines(requests, 1))) {
   request <- strsplit(line, "\t")[[1]]
   folder <- request[4]
   train <- read_frame(file.path(folder, "train"))
+  arguments <- c(list(as.formula(request[2]), quote(train)), eval(parse(text = request[5]), train))
   seconds <- numeric(as.integer(request[3]))
   for (k in seq_along(seconds)) {
     invisible(gc())
     start <- Sys.time()
-    fit <- suppressWarnings(engines[[request[1]]](as.formula(request[2]), train))
+    fit <- suppressWarnings(do.call(engines[[request[1]]], arguments))
     seconds[k] <- as.numeric(Sys.time() - start, units = "secs")
   }
   test <- read_frame(file.path(folder, "test"))

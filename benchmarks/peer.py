@@ -30,14 +30,17 @@ class Peer:
     def __init__(self, process: "subprocess.Popen[str]") -> None:
         self._process = process
 
-    def fit(self, engine: str, formula: str, train: pd.DataFrame, test: pd.DataFrame, repeats: int = 1) -> Outcome:
+    def fit(
+        self, engine: str, formula: str, train: pd.DataFrame, test: pd.DataFrame, repeats: int = 1, options: str = ""
+    ) -> Outcome:
+        """`options` are further arguments of the engine, as R code."""
         assert self._process.stdin and self._process.stdout
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             levels = {one: sorted(train[one].unique()) for one in train.select_dtypes(exclude=["number", "bool"])}
             _write(train, levels, folder / "train")
             _write(test, levels, folder / "test")
-            print(engine, formula, repeats, folder, sep="\t", file=self._process.stdin, flush=True)
+            print(engine, formula, repeats, folder, f"list({options})", sep="\t", file=self._process.stdin, flush=True)
             reply = self._process.stdout.readline().split()
             if not reply:
                 raise RuntimeError(f"R stopped while it fitted {formula} with {engine}.")

@@ -56,6 +56,7 @@ class Diagnostics(_Record):
     )
     edf: float
     sigma: float
+    rho: float | None = Field(default=None, description="The errors' autocorrelation. Null without that option.")
     gcv: float | None = Field(description="Null where α·edf reaches n.")
     r_squared: float | None = Field(description="Null for a constant response.")
     subspaces: list[SubspaceRecord]

@@ -13,7 +13,7 @@ from ssanova.inference.description import Description
 from ssanova.inference.diagnose import diagnose
 from ssanova.limits import Limits
 from ssanova.model import Model
-from ssanova.options import AspRefined, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
+from ssanova.options import AspRefined, Autocorrelation, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
 from ssanova.rows.sample import StoredSample
 from ssanova.rows.training import TrainingSet, read_training_set
 from ssanova.runtime.monitor import Monitor, Progress
@@ -32,6 +32,7 @@ def fit(
     offset: str | None = None,
     selector: Selector | None = None,
     basis: Basis | None = None,
+    autocorrelation: Autocorrelation | bool | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -48,6 +49,7 @@ def fit(
         offset=offset,
         selector=selector or AspRefined(),
         basis=basis or SplineBasis(),
+        autocorrelation=autocorrelation,  # type: ignore[arg-type]
         seed=seed,
     )
     return fit_table(open_table(data, limits=limits), options, threads=threads, progress=progress, limits=limits)
@@ -73,11 +75,19 @@ def fit_table(
             selection = select(options.selector, Task(training, fitter, options.seed, pool, monitor))
         with monitor.phase("solve"):
             solved = fitter.solve(selection.log_ratios)
-            diagnostics = diagnose(options.selector, training, selection, solved, monitor.seconds())
+            diagnostics = diagnose(options, training, selection, solved, pool)
             monitor.tick(1.0)
     centre, scale = training.encoding.centre, training.encoding.scale
     description = Description(
-        options, training.structure, plan.response, plan.weights, plan.offset, centre, scale, diagnostics
+        options,
+        training.structure,
+        plan.response,
+        plan.weights,
+        plan.offset,
+        centre,
+        scale,
+        diagnostics,
+        training.response_range,
     )
     return Model(description, solved.surface, StoredSample.of(training, options.seed))
 
@@ -85,7 +95,7 @@ def fit_table(
 def _fitter(plan: Plan, training: TrainingSet, threads: Threads) -> SplineFitter | KernelFitter:
     if isinstance(plan.options.basis, KernelBasis):
         return KernelFitter(plan.options.basis, training, plan.options.seed, threads)
-    return SplineFitter(plan.options.basis, training, threads)
+    return SplineFitter(plan.options.basis, plan.options.autocorrelation, training, threads)
 
 
 def _require_rows(training: TrainingSet, selector: Selector) -> None:

@@ -1,6 +1,6 @@
 """Every option of a fit and a prediction, declared once for the library, the API and the command line."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -9,6 +9,8 @@ VariableType = Literal["cubic", "linear", "periodic", "nominal", "ordinal", "par
 Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
+
+MAX_RHO = 0.9999
 
 Alpha = Annotated[float, Field(ge=1, le=10, description="Multiplies edf in GCV, like mgcv's gamma. gss uses 1.4.")]
 Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
@@ -39,6 +41,8 @@ class Variable(Options):
 
 
 class Scored(Options):
+    looks_at_data: ClassVar[bool] = True
+
     alpha: Alpha = 1.0
 
 
@@ -100,6 +104,8 @@ class Skip(Scored):
 class Order(Scored):
     """λ = n^(−r/(pr+1)), and every θ = 1. `alpha` only enters the GCV that is reported."""
 
+    looks_at_data = False
+
     method: Literal["order"] = "order"
     r: Rate = 3
     p: Smoothness = 1
@@ -107,6 +113,8 @@ class Order(Scored):
 
 class Fixed(Scored):
     """Your own λ and θ. `alpha` only enters the GCV that is reported."""
+
+    looks_at_data = False
 
     method: Literal["fixed"] = "fixed"
     lambda_: Positive = Field(validation_alias="lambda", serialization_alias="lambda")
@@ -143,6 +151,23 @@ class KernelBasis(Options):
         return self
 
 
+class Autocorrelation(Options):
+    """Errors that follow an AR(1) process in the order of the rows."""
+
+    rho: float | None = Field(
+        default=None,
+        ge=-MAX_RHO,
+        le=MAX_RHO,
+        description="The correlation of neighbouring errors. By default estimated.",
+    )
+    groups: str | None = Field(default=None, description="A column at whose changes a new series starts.")
+
+
+def _switched(value: Any) -> Any:
+    """Let `true` stand for an option with its defaults, and `false` for none."""
+    return {} if value is True else None if value is False else value
+
+
 def _tagged(tag: str, default: str) -> BeforeValidator:
     """Let a JSON object leave out the tag of the default choice."""
 
@@ -167,6 +192,9 @@ class FitOptions(Options):
     offset: str | None = Field(default=None, description="A column added to the fit with its coefficient fixed at 1.")
     selector: Selector = AspRefined()
     basis: Basis = SplineBasis()
+    autocorrelation: Annotated[
+        Autocorrelation | None, BeforeValidator(_switched, json_schema_input_type=Autocorrelation | bool | None)
+    ] = Field(default=None, description="AR(1) errors in the order of the rows.")
     seed: int = Field(default=0, ge=0, lt=2**63)
 
 

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
 from ssanova.fitting import fit
-from ssanova.options import Basis, Extrapolation, Selector, Unseen, Variable
+from ssanova.options import Autocorrelation, Basis, Extrapolation, Selector, Unseen, Variable
 from ssanova.runtime.arrays import Floats
 
 
@@ -20,6 +20,9 @@ class SSANOVARegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     is a precision, and not the count of repeats that scikit-learn's `sample_weight` is.
     """
 
+    # For an estimator that was pickled before it had this parameter.
+    autocorrelation: Autocorrelation | bool | None = None
+
     def __init__(
         self,
         formula: str = ".",
@@ -29,6 +32,7 @@ class SSANOVARegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         offset: str | None = None,
         selector: Selector | None = None,
         basis: Basis | None = None,
+        autocorrelation: Autocorrelation | bool | None = None,
         seed: int = 0,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "mean",
@@ -39,6 +43,7 @@ class SSANOVARegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.offset = offset
         self.selector = selector
         self.basis = basis
+        self.autocorrelation = autocorrelation
         self.seed = seed
         self.extrapolation = extrapolation
         self.unseen = unseen
@@ -58,6 +63,7 @@ class SSANOVARegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             offset=self.offset,
             selector=self.selector,
             basis=self.basis,
+            autocorrelation=self.autocorrelation,
             seed=self.seed,
         )
         return self

@@ -88,6 +88,9 @@ def test_the_tutorial_runs_and_what_it_says_is_so(server, tmp_path, monkeypatch)
     with names["client"] as client:
         assert client.project(names["full"], ["day", "hour"]) < 0.02 < client.project(names["full"], ["day"]) < 0.1
         assert client.model("temperature").formula == "temp ~ day + hour"
-    assert "basis_used_up" in [warning["code"] for warning in names["diagnostics"]["warnings"]]
+        before = {warning["code"] for warning in client.diagnostics(names["first"])["warnings"]}
+    assert "correlated_residuals" in before - {warning["code"] for warning in names["diagnostics"]["warnings"]}
+    assert "basis_used_up" not in before
+    assert names["diagnostics"]["rho"] > 0.95
     assert 80 < names["afternoon"].predictions[0] < 100
     assert names["morning"].predictions[0] > 0

@@ -1,6 +1,7 @@
 """Plain NumPy twins of what the library computes in cleverer ways."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ssanova.bases.spline.basis import SplineFitter
 from ssanova.options import FitOptions
@@ -46,6 +47,11 @@ def mixed_data(n, seed=0, noise=0.3):
     }
 
 
+def ar1_errors(random, n, rho):
+    """With variance 1."""
+    return lfilter([1], [1, -rho], random.normal(size=n) * np.append(1, np.full(n - 1, np.sqrt(1 - rho**2))))
+
+
 def training_set(data, formula, **options):
     table, options = open_table(data), FitOptions(formula=formula, **options)
     return read_training_set(table, make_plan(options, table.columns), Monitor(), Threads()), options
@@ -53,7 +59,7 @@ def training_set(data, formula, **options):
 
 def spline_of(data, formula, threads=None, **options):
     training, options = training_set(data, formula, **options)
-    return training, SplineFitter(options.basis, training, threads or Threads())
+    return training, SplineFitter(options.basis, options.autocorrelation, training, threads or Threads())
 
 
 def ridge_problem(n=120, seed=0):

@@ -23,8 +23,8 @@ def test_an_awkward_predictor_is_fitted_well_or_named(name, formula, basis):
     assert np.isfinite(prediction.upper).all()
     named = [(one.code, one.column) for one in model.diagnostics.warnings if one.column]
     assert named[:1] == ([("far_outlier", "x")] if name == "far outlier" else [])
-    # Beside a far outlier the other values can be told apart only in a main effect on the spline basis.
-    if not named or (basis.kind, formula) == ("spline", "y ~ x + z"):
+    # Beside a far outlier the other values can be told apart only on the spline basis.
+    if not named or basis.kind == "spline":
         assert rmse(prediction.values, data["truth"]) < 0.05
 
 

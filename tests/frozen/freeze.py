@@ -28,17 +28,25 @@ from tests.service.support import ok, submit, upload
 FOLDER = Path(__file__).parent
 KEY = "frozen"
 VARIABLES = {"t": {"type": "periodic", "domain": [0, 1]}, "z": {"type": "linear"}, "g": {"type": "ordinal"}}
-BASES = {"spline": {"knots": [6, 3]}, "kernel": {"kind": "kernel", "size": 20}}
+SPLINE = {"knots": [6, 3]}
+MODELS = {
+    "spline": {"basis": SPLINE},
+    "kernel": {"basis": {"kind": "kernel", "size": 20}},
+    "autocorrelated": {"basis": SPLINE, "autocorrelation": {"rho": 0.3}},
+}
 
 
 def freeze(folder):
     with closing(Backend(Settings(data_dir=folder / "data"))) as backend:
         migrate(backend.database)
         client, table = TestClient(create_app(Runtime(backend, 0)), "http://localhost"), pa.table(mixed_data(200))
-        dataset_id, request = upload(client, table), {"rows": table[:5].to_pylist(), "interval": "prediction"}
+        dataset_id, request = (
+            upload(client, table),
+            {"rows": table[:5].to_pylist(), "interval": "prediction", "terms": True},
+        )
         expected = {"request": request, "dataset_id": dataset_id, "models": {}}
-        for name, basis in BASES.items():
-            options = {"basis": basis, "variables": VARIABLES, "weights": "w", "offset": "truth"}
+        for name, own in MODELS.items():
+            options = {"variables": VARIABLES, "weights": "w", "offset": "truth", **own}
             fit_id = submit(client, dataset_id, "y ~ x * g + t + z + flag", **options)
             run_fit(backend, fit_id, "worker")
             ok(client.put(f"/v1/aliases/{name}", json={"model_id": ok(client.get(f"/v1/fits/{fit_id}"))["model_id"]}))

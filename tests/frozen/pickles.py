@@ -31,6 +31,7 @@ def options():
         ssanova.AspAsymptotic(subsamples=4),
         ssanova.AspRefined(criterion="reml"),
         ssanova.AspUniform(p=2),
+        ssanova.Autocorrelation(rho=0.5),
         ssanova.Fixed(lambda_=1e-4),
         ssanova.FullGcv(alpha=1.4),
         ssanova.FullReml(),

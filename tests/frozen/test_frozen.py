@@ -48,7 +48,11 @@ def test_a_data_folder_opens_with_its_models_aliases_keys_datasets_and_queue(fol
             found = ok(client.post(f"/v1/models/{name}/predict", json=expected["request"]))
             assert found["model_id"] == reply["model_id"]
             assert_allclose([found["predictions"], found["upper"]], [reply["predictions"], reply["upper"]], 1e-7)
+            for label, values in (reply.get("terms") or {}).items():
+                assert_allclose(found["terms"][label], values, 1e-7, 1e-9)
             assert ok(client.get(f"/v1/models/{name}/diagnostics"))["n"] == 200
         assert ok(client.get(f"/v1/datasets/{expected['dataset_id']}"))["n_rows"] == 200
         run_fit(backend, expected["queued"], "worker")
-        assert [fit["status"] for fit in ok(client.get("/v1/fits"))["items"]] == ["succeeded"] * 3
+        assert [fit["status"] for fit in ok(client.get("/v1/fits"))["items"]] == ["succeeded"] * (
+            len(expected["models"]) + 1
+        )

@@ -40,7 +40,8 @@ def test_the_curl_calls_go_from_upload_to_prediction(clone, command):
     diagnostics = json.loads(output[end:])
     assert 80 < prediction["lower"][0] < prediction["predictions"][0] < prediction["upper"][0] < 100
     assert diagnostics["n"] == 26_114
-    assert diagnostics["r_squared"] > 0.85
+    assert diagnostics["r_squared"] > 0.8
+    assert diagnostics["rho"] > 0.95
 
 
 def test_the_commands_predict_every_row(clone, command):

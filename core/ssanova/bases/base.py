@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ssanova.errors import Notice
@@ -17,15 +19,18 @@ from ssanova.solvers.ridge import Posterior
 Arrays = Mapping[str, NDArray[Any]]
 
 
-class Component(NamedTuple):
-    """Which function is asked for: one term or the whole fit, and its value or its derivative in one variable's u."""
+CONSTANT = -1
 
-    term: int | None = None
+
+class Component(NamedTuple):
+    """Which function is asked for: a sum of terms or the whole fit, or its derivative in a variable's u."""
+
+    terms: tuple[int, ...] | None = None
     derivative: int | None = None
 
     def includes(self, term: int, variables: Collection[int]) -> bool:
-        """Whether a term has a part in it. The constant is term −1."""
-        return self.term in (None, term) and (self.derivative is None or self.derivative in variables)
+        """Whether a term, or the `CONSTANT`, has a part in it."""
+        return (self.terms is None or term in self.terms) and (self.derivative is None or self.derivative in variables)
 
 
 WHOLE = Component()
@@ -33,15 +38,26 @@ WHOLE = Component()
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The fit as a sum of columns that each belong to one term, with their Gram over all rows.
+    """The fit as a sum of columns that each belong to one term, with their plain Gram over all rows.
 
-    The constant is the first column, and term −1. `groups` gives the posterior's penalty that suits each column.
+    The `CONSTANT` is the first column. `groups` gives the posterior's penalty that suits each column. `parts[:, t]`
+    holds the coefficients of term t, which may also use the columns of its lower-order terms.
     """
 
     gram: Gram
     terms: Ints
     groups: Ints
     coefficients: Floats
+    parts: Floats
+
+    @classmethod
+    def by_column(cls, gram: Gram, terms: Ints, groups: Ints, coefficients: Floats, n_terms: int) -> "Decomposition":
+        """Where each term is the sum of its own columns."""
+        return cls(gram, terms, groups, coefficients, (terms[:, None] == np.arange(n_terms)) * coefficients[:, None])
+
+    @cached_property
+    def intercept(self) -> float:
+        return float(self.coefficients[0] - self.parts[0].sum())
 
 
 class Surface(Protocol):
@@ -102,14 +118,18 @@ def skip_start(problem: Problem, alpha: float) -> Optimum:
 
 @dataclass(frozen=True)
 class SolvedFit:
-    """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`."""
+    """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`.
+
+    With `rho`, the errors' autocorrelation, `rss` is that of the whitened rows. `knots` has each term's, if it has any.
+    """
 
     surface: Surface
     rss: float
     edf: float
     subspace_edf: Floats
     aliased: tuple[int, ...]
-    warnings: tuple[Notice, ...]
+    rho: float | None = None
+    knots: tuple[int, ...] = ()
 
 
 class Fitter(Protocol):
@@ -126,6 +146,10 @@ class Fitter(Protocol):
 
     def all_rows(self, approximate: bool = False) -> Problem:
         """The first call makes the pass. An `approximate` search ends once the rest is far below the noise."""
+        ...
+
+    def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
+        """These parameters, but smoother where rows with equal predictors share their error, with a warning of that."""
         ...
 
     def solve(self, log_ratios: Floats) -> SolvedFit: ...

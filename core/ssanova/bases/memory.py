@@ -40,10 +40,12 @@ def require_within_limits(structure: Structure, n: int, distinct: Sequence[int],
         smooth = {subspace.term for subspace in structure.penalised if SMOOTH in subspace.parts}
         discrete = sum(size for term, size in enumerate(sizes) if term not in smooth)
         kept = coefficients if basis.knots else min(coefficients, FEATURES + discrete)
-        # Beside the raw Gram stands the solver, and before that the raw Gram of the next partition.
-        values = coefficients**2 + max(
-            2 * coefficients * kept + _SOLVER_COPIES * kept**2, coefficients**2 * (n > PARTITION_ROWS)
-        )
+        # Autocorrelation takes three raw Grams, and then their combination.
+        summed = 1 if plan.options.autocorrelation is None else 3
+        raw, small = coefficients**2, kept**2
+        solving = 2 * coefficients * kept + _SOLVER_COPIES * small + (summed > 1) * (2 * raw + 6 * small)
+        # Beside the raw Grams stands the solver, and before that those of the next partition.
+        values = summed * raw + max(solving, summed * raw * (n > PARTITION_ROWS))
         largest, label = max(zip(sizes, structure.term_labels, strict=True), default=(1, "1"))
         remedy = f"Its largest term is `{label}`, with {largest:,} coefficients. Use fewer terms, levels or `knots`."
     if coefficients > limits.coefficients:

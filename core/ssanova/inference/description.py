@@ -10,7 +10,11 @@ from ssanova.terms.structure import Structure
 
 @dataclass(frozen=True)
 class Description:
-    """A prediction is `centre + scale · surface + offset`."""
+    """A prediction is `centre + scale · surface + offset`.
+
+    `response_range` holds the extremes of the response less the offset. A model from file format 1 has none, and its
+    predictions are never bounded.
+    """
 
     options: FitOptions
     structure: Structure
@@ -20,3 +24,4 @@ class Description:
     centre: float
     scale: float
     diagnostics: Diagnostics
+    response_range: tuple[float, float] | None = None

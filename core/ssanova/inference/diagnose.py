@@ -6,18 +6,20 @@ import numpy as np
 
 from ssanova.bases.base import SolvedFit
 from ssanova.diagnostics import Diagnostics, SubspaceRecord, TermRecord
+from ssanova.inference.checks import check_fit
 from ssanova.inference.terms import Geometry, geometry
 from ssanova.inference.warnings import fit_warnings
-from ssanova.options import Selector
+from ssanova.options import FitOptions
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats
+from ssanova.runtime.threads import Threads
 from ssanova.selectors import Selection
 from ssanova.solvers.criteria import gcv_score
 from ssanova.terms.structure import Structure
 
 
 def diagnose(
-    selector: Selector, training: TrainingSet, selection: Selection, fit: SolvedFit, seconds: dict[str, float]
+    options: FitOptions, training: TrainingSet, selection: Selection, fit: SolvedFit, threads: Threads
 ) -> Diagnostics:
     structure, n, scale = training.structure, training.n, training.encoding.scale
     ratios = np.exp(selection.log_ratios)
@@ -30,28 +32,34 @@ def diagnose(
         term_edf[subspace.term] += edf
     for index, subspace in enumerate(structure.unpenalised):
         term_edf[subspace.term] += index not in fit.aliased
-    gcv = gcv_score(fit.rss, fit.edf, n, selector.alpha) * scale**2
-    total = fit.surface.posterior.gram.total_squares
-    shape = geometry(fit.surface.decomposition, len(structure.terms), fit.rss)
+    gcv = gcv_score(fit.rss, fit.edf, n, options.selector.alpha) * scale**2
+    decomposition = fit.surface.decomposition
+    total = decomposition.gram.total_squares
+    plain_rss = fit.rss if fit.rho is None else decomposition.gram.residual_squares(decomposition.coefficients)
+    shape = geometry(decomposition, plain_rss)
+    checks = list(
+        check_fit(options, training, fit, any(one.code == "repeated_rows" for one in selection.warnings), threads)
+    )
     found = Diagnostics(
         n=n,
         n_dropped=training.n_dropped,
-        selector=selector.method,
+        selector=options.selector.method,
         converged=selection.converged,
         lambda_=lambda_,
         edf=fit.edf,
         sigma=math.sqrt(fit.rss / max(n - fit.edf, 1e-9)) * scale,
+        rho=fit.rho,
         gcv=gcv if math.isfinite(gcv) else None,
-        r_squared=1 - fit.rss / total if total else None,
+        r_squared=1 - plain_rss / total if total else None,
         subspaces=subspaces,
         asp=selection.asp,
         terms=_terms(structure, term_edf, shape),
-        seconds=seconds,
+        seconds=training.monitor.seconds(),
         warnings=[],
     )
     signals = shape.squares * max(n - fit.edf, 1e-9) / (fit.rss or 1e-100)
     warnings = fit_warnings(structure, found, fit.aliased, signals)
-    return found.model_copy(update={"warnings": [*training.warnings, *selection.warnings, *fit.warnings, *warnings]})
+    return found.model_copy(update={"warnings": [*training.warnings, *selection.warnings, *checks, *warnings]})
 
 
 def _terms(structure: Structure, edf: Floats, shape: Geometry) -> list[TermRecord]:

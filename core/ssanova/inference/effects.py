@@ -42,17 +42,27 @@ class TermGrid:
     half_width: Floats
 
 
-def term_grid(description: Description, surface: Surface, sample: StoredSample, term: int, level: float) -> TermGrid:
+def term_grid(
+    description: Description, surface: Surface, sample: StoredSample, term: int, level: float, with_lower: bool = False
+) -> TermGrid:
+    """`with_lower` adds the term's lower-order terms to it."""
     structure = description.structure
+    terms = (*structure.lower_terms[term], term) if with_lower else (term,)
     variables = structure.terms[term]
     axes = _axes(description, sample, variables)
     mesh = np.meshgrid(*axes, indexing="ij")
     points = np.zeros((len(structure.predictors), mesh[0].size))
     points[list(variables)] = [part.ravel() for part in mesh]
-    value = surface.values(points, Component(term=term)) * description.scale
-    se = np.sqrt(surface.variances(points, Component(term=term))) * description.diagnostics.sigma
+    value = surface.values(points, Component(terms)) * description.scale
+    se = np.sqrt(surface.variances(points, Component(terms))) * description.diagnostics.sigma
     half_width, shape = half_widths(se, None, level, description.diagnostics), mesh[0].shape
-    return TermGrid(structure.term_labels[term], variables, axes, value.reshape(shape), half_width.reshape(shape))
+    return TermGrid(
+        " + ".join(structure.term_labels[one] for one in terms),
+        variables,
+        axes,
+        value.reshape(shape),
+        half_width.reshape(shape),
+    )
 
 
 def as_effect(description: Description, grid: TermGrid) -> Effect:

@@ -6,15 +6,29 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ssanova.diagnostics import Diagnostics
+from ssanova.inference.new_levels import LevelSpread
 from ssanova.runtime.arrays import Floats
 
 
-def half_widths(se: Floats, weights: Floats | float | None, level: float, diagnostics: Diagnostics) -> Floats:
-    """For the mean, or with `weights` for a new observation, whose variance is se² + σ²/w."""
+def half_widths(
+    se: Floats,
+    weights: Floats | float | None,
+    level: float,
+    diagnostics: Diagnostics,
+    between_levels: LevelSpread | None = None,
+) -> Floats:
+    """For the mean, or with `weights` for a new observation, whose variance is se² + σ²/w.
+
+    `between_levels` is a part of se² that has its own degrees of df. Satterthwaite's rule combines them.
+    """
     spread = se if weights is None else np.sqrt(se**2 + diagnostics.sigma**2 / weights)
-    return _quantile(level, max(diagnostics.n - diagnostics.edf, 1.0)) * spread
+    df = max(diagnostics.n - diagnostics.edf, 1.0)
+    if between_levels is None:
+        return _quantile(level, df) * spread
+    share = between_levels.variances / np.maximum(spread**2, 1e-300)
+    return -stdtrit(1 / (share**2 / between_levels.df + (1 - share) ** 2 / df), (1 - level) / 2) * spread
 
 
 @lru_cache(maxsize=256)
-def _quantile(level: float, freedom: float) -> float:
-    return -float(stdtrit(freedom, (1 - level) / 2))
+def _quantile(level: float, df: float) -> float:
+    return -float(stdtrit(df, (1 - level) / 2))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.bases.base import Decomposition
+from ssanova.bases.base import CONSTANT, Decomposition
 from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior, Ridge
@@ -29,9 +29,8 @@ class Geometry:
     squares: Floats
 
 
-def geometry(decomposition: Decomposition, n_terms: int, rss: float) -> Geometry:
-    gram = decomposition.gram
-    parts = (decomposition.terms[:, None] == np.arange(n_terms)) * decomposition.coefficients[:, None]
+def geometry(decomposition: Decomposition, rss: float) -> Geometry:
+    gram, parts = decomposition.gram, decomposition.parts
     sums = gram.xx[0] @ parts
     inner = parts.T @ gram.xx @ parts - np.outer(sums, sums) / gram.xx[0, 0]
     with_response = gram.xy @ parts - sums * gram.xy[0] / gram.xx[0, 0]
@@ -39,7 +38,7 @@ def geometry(decomposition: Decomposition, n_terms: int, rss: float) -> Geometry
     present = squares > 1e-120 * gram.total_squares
     lengths = np.where(present, np.sqrt(squares), np.nan)
 
-    collinearity = np.full(n_terms, np.nan)
+    collinearity = np.full(len(squares), np.nan)
     values, vectors = np.linalg.eigh((inner / np.outer(lengths, lengths))[np.ix_(present, present)])
     collinearity[present] = np.sqrt(vectors**2 @ (1 / np.maximum(values, 1e-16)))
     return Geometry(
@@ -58,10 +57,10 @@ def projection_ratio(decomposition: Decomposition, posterior: Posterior, kept_te
     more functions than there are rows could take over anything.
     """
     gram, coefficients = decomposition.gram, decomposition.coefficients
-    kept = np.isin(decomposition.terms, [-1, *kept_terms])
-    dropped = np.where(kept, 0.0, coefficients)
+    kept = np.isin(decomposition.terms, [CONSTANT, *kept_terms])
+    dropped = np.where(kept, np.delete(decomposition.parts, list(kept_terms), axis=1).sum(axis=1), coefficients)
     total = coefficients @ gram.xx @ coefficients - (gram.xx[0] @ coefficients) ** 2 / gram.xx[0, 0]
-    if not dropped.any() or total <= 0:
+    if kept.all() or total <= 0:
         return 0.0
     products, columns = gram.xx @ dropped, np.flatnonzero(kept)
     target = Gram(gram.xx, products, float(dropped @ products), gram.n).take(columns)

@@ -33,13 +33,13 @@ def fit_warnings(
     if tangled := [term.label for term in found.terms if (term.collinearity or 0) > _COLLINEAR]:
         yield Notice(
             "nearly_collinear",
-            f"{_listed(tangled)}: nearly collinear, so that their effects partly cancel. Predictions near the data are "
+            f"{listed(tangled)}: nearly collinear, so that their effects partly cancel. Predictions near the data are "
             "sound, but do not interpret these effects separately. Drop those that `project` shows to be redundant.",
         )
     if unsettled := _unsettled(found):
         yield Notice(
             "subsamples_disagree",
-            f"{_listed(unsettled)}: the subsamples disagree widely on the smoothing. Raise `subsample_size`, or use "
+            f"{listed(unsettled)}: the subsamples disagree widely on the smoothing. Raise `subsample_size`, or use "
             "`asp-refined`, which chooses it on all rows.",
         )
     idle = [
@@ -50,7 +50,7 @@ def fit_warnings(
     if idle:
         yield Notice(
             "term_adds_nothing",
-            f"{_listed(idle)}: no larger than expected from noise. Check with `project`, and drop what adds nothing.",
+            f"{listed(idle)}: no larger than expected from noise. Check with `project`, and drop what adds nothing.",
         )
 
 
@@ -66,5 +66,5 @@ def _unsettled(found: Diagnostics) -> list[str]:
     return labels
 
 
-def _listed(labels: Sequence[str]) -> str:
+def listed(labels: Sequence[str]) -> str:
     return ", ".join(f"`{label}`" for label in labels[:8]) + (f" and {len(labels) - 8} more" if len(labels) > 8 else "")

@@ -13,7 +13,7 @@ from ssanova.inference.effects import Effect, as_effect, term_grid
 from ssanova.inference.terms import projection_ratio
 from ssanova.limits import UNLIMITED, Limits
 from ssanova.model import archive
-from ssanova.model.prediction import Evaluator, Prediction, joined
+from ssanova.model.prediction import Evaluator, NeedsStandardErrors, Prediction, joined
 from ssanova.options import Extrapolation, Interval, PredictOptions, Unseen, Variable
 from ssanova.report.text import summary
 from ssanova.rows.inputs import absent
@@ -133,16 +133,20 @@ class Model:
         )
         return self.predict_table(open_table(data, expect=self.inputs or None), options)
 
-    @property
-    def is_quick(self) -> bool:
-        """Whether a few rows' standard errors take next to no time. A model's first ones cost a factorisation."""
-        return self._has_given_se and len(self.surface.posterior.coefficients) < 1000
-
     def predict_rows(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction:
         evaluator = Evaluator(self.description, self.surface, options)
         prediction = evaluator.answer(*evaluator.inputs.of_rows(rows))
-        self._has_given_se |= options.interval is not None and len(rows) > 0
+        self._has_given_se |= evaluator.has_given_se
         return prediction
+
+    def predict_quickly(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction | None:
+        """For a few rows: None if they need slow standard errors. A model's first ones cost a factorisation."""
+        is_quick = self._has_given_se and len(self.surface.posterior.coefficients) < 1000
+        evaluator = Evaluator(self.description, self.surface, options, may_give_se=is_quick)
+        try:
+            return evaluator.answer(*evaluator.inputs.of_rows(rows))
+        except NeedsStandardErrors:
+            return None
 
     def predict_batches(self, table: Table, options: PredictOptions) -> Iterator[Prediction]:
         """At least one batch. Each carries the warnings of all rows so far."""

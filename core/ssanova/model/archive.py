@@ -14,19 +14,19 @@ from pydantic import TypeAdapter, ValidationError
 
 from ssanova.bases.base import Arrays, Surface
 from ssanova.bases.kernel.surface import KernelSurface
+from ssanova.bases.packing import pack_gram, unpack_gram
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.diagnostics import AspRecord, SubsampleRecord
 from ssanova.errors import InputError
 from ssanova.inference.description import Description
 from ssanova.limits import Limits
 from ssanova.rows.sample import StoredSample
-from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior
 from ssanova.terms.formula import MAX_ORDER
 from ssanova.terms.structure import Structure
 
 FORMAT = "ssanova-model"
-VERSION = 1
+VERSION = 2
 
 _MANIFEST = "model.json"
 _DESCRIPTION = TypeAdapter(Description)
@@ -37,11 +37,9 @@ _SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
 
 
 def write(description: Description, surface: Surface, sample: StoredSample) -> bytes:
-    posterior, gram = surface.posterior, surface.posterior.gram
+    posterior = surface.posterior
     arrays = {
-        "gram_xx": gram.xx[_upper(len(gram.xx))],
-        "gram_xy": gram.xy,
-        "gram_yy": np.array([gram.yy]),
+        **pack_gram("gram", posterior.gram),
         "groups": posterior.groups,
         "log_ratios": posterior.log_ratios,
         "coefficients": posterior.coefficients,
@@ -67,9 +65,12 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
                 raise ValueError("its parts have been compressed, which ssanova never does")
             if sum(max(member.file_size, member.compress_size) for member in members) > len(data):
                 raise ValueError("its parts claim more bytes than it has")
-            description = _description(orjson.loads(archive.read(_MANIFEST)), limits)
+            manifest = orjson.loads(archive.read(_MANIFEST))
+            description = _description(manifest, limits)
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
+        if manifest["version"] == 1 and "margin_variables" in arrays:
+            arrays["margins_held"] = np.zeros_like(arrays["margin_variables"])
         posterior = _posterior(arrays, description.diagnostics.n)
         surface = _SURFACES[description.options.basis.kind]
         return (
@@ -95,17 +96,13 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
     raise InputError("invalid_model", f"This is not a valid ssanova model file: {reason}.")
 
 
-def _upper(size: int) -> NDArray[np.bool_]:
-    return np.tri(size, dtype=bool).T
-
-
 def _description(manifest: Any, limits: Limits) -> Description:
     if manifest["format"] != FORMAT:
         raise ValueError("its manifest names another format")
-    if manifest["version"] != VERSION:
+    if manifest["version"] not in range(1, VERSION + 1):
         raise InputError(
             "model_too_new",
-            f"The model file has format version {manifest['version']!r:.20}, and this ssanova reads version {VERSION}. "
+            f"The model file has format version {manifest['version']!r:.20}, and this ssanova reads up to {VERSION}. "
             "Upgrade ssanova.",
         )
     description = _DESCRIPTION.validate_python(manifest["model"])
@@ -159,17 +156,10 @@ def _sample(arrays: Arrays, structure: Structure) -> StoredSample:
 
 
 def _posterior(arrays: Arrays, n: int) -> Posterior:
-    coefficients, xy, packed, log_ratios = (
-        arrays[name].astype(np.float64) for name in ("coefficients", "gram_xy", "gram_xx", "log_ratios")
-    )
+    coefficients, log_ratios = (arrays[name].astype(np.float64) for name in ("coefficients", "log_ratios"))
     groups = arrays["groups"].astype(np.int64, casting="safe")
-    size = len(coefficients)
-    if {coefficients.shape, xy.shape, groups.shape} != {(size,)} or packed.shape != (size * (size + 1) // 2,):
+    if coefficients.ndim != 1 or groups.shape != coefficients.shape:
         raise ValueError("its arrays differ in size")
     if log_ratios.ndim != 1 or groups[0] != NULL or groups.min() < NULL or groups.max() >= len(log_ratios):
         raise ValueError("its columns do not match its smoothing parameters")
-    if n < 1 or packed[0] <= 0:
-        raise ValueError("it was fitted to no rows")
-    xx = np.empty((size, size))
-    xx[_upper(size)] = xx.T[_upper(size)] = packed
-    return Posterior(Gram(xx, xy, float(arrays["gram_yy"][0]), n), groups, log_ratios, coefficients)
+    return Posterior(unpack_gram("gram", arrays, len(coefficients), n), groups, log_ratios, coefficients)

@@ -1,7 +1,7 @@
 """One term's effect: a curve, levels, a curve a level, or a heat map."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from scipy.ndimage import maximum_filter
 
 from ssanova.inference.effects import TermGrid
-from ssanova.report.style import BLUE, INK, PALE, mark, plain, positions, tidy
+from ssanova.report.style import BLUE, INK, PALE, PlainNumbers, mark, plain, positions, tidy
+from ssanova.report.text import figure
 from ssanova.rows.sample import StoredSample
-from ssanova.runtime.arrays import Floats, Mask
+from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.terms.structure import Predictor, Structure
 
 _MOST_SLICES = 6
@@ -21,7 +22,10 @@ _MOST_CURVES = 10
 
 @dataclass(frozen=True)
 class Panel:
-    """A term, or a slice of one, over one or two variables. `rows` holds the sample's values of them."""
+    """A term, or a slice of one, over one or two variables. `rows` holds the sample's values of them.
+
+    A heat map's colours end at ±`reach`.
+    """
 
     title: str
     where: str
@@ -30,7 +34,7 @@ class Panel:
     rows: Floats
     value: Floats
     half_width: Floats
-    reach: float | None
+    reach: float
 
     def draw(self, axes: Axes) -> None:
         factors = [predictor.is_factor for predictor in self.predictors]
@@ -49,25 +53,26 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterat
     predictors = [structure.predictors[variable] for variable in variables]
     value, half_width = grid.value.transpose(order), grid.half_width.transpose(order)
     slices = list(itertools.product(*(range(len(axis)) for axis in axes[2:])))
-    # The slices of a term share one colour scale.
-    reach = float(np.abs(value).max()) if len(slices) > 1 else None
+    # The slices of a term share one colour scale. It suits the rows, and not the cells at the data's fringe.
+    rows = sample.points[variables[:2]]
+    reach = float(np.quantile(np.abs(value[_cells(rows, axes[:2])]), 0.995)) or 1.0
     for at in slices[:: -(-len(slices) // _MOST_SLICES)]:
         where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))
         cut: Any = (..., *at)
-        drawn = tuple(predictors[:2]), tuple(axes[:2]), sample.points[variables[:2]]
+        drawn = tuple(predictors[:2]), tuple(axes[:2]), rows
         yield Panel(grid.label, where, *drawn, value[cut], half_width[cut], reach)
 
 
 def _at(predictor: Predictor, unit: float) -> str:
     value = predictor.from_unit(np.array([unit]))[0]
-    return f"{predictor.name} = {value if isinstance(value, str) else format(value, '.4g')}"
+    return f"{predictor.name} = {value if isinstance(value, str) else figure(value)}"
 
 
 def _levels(axes: Axes, panel: Panel) -> None:
     axes.axvline(0, color=PALE, zorder=0)
     axes.errorbar(panel.value, panel.axes[0], xerr=panel.half_width, fmt="o", color=BLUE, markersize=4, linewidth=1.4)
     axes.set_ylim(len(panel.value) - 0.5, -0.5)
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=4)
     mark(axes.yaxis, panel.predictors[0])
     tidy(axes, "effect")
 
@@ -99,12 +104,11 @@ def _curves(axes: Axes, panel: Panel) -> None:
 
 
 def _heat_map(axes: Axes, panel: Panel) -> None:
-    value = np.ma.masked_array(panel.value, ~_occupied(panel))
-    reach = panel.reach or float(np.abs(value.compressed()).max(initial=0)) or 1.0
+    value, reach = np.ma.masked_array(panel.value, ~_occupied(panel)), panel.reach
     x, y = (positions(one, axis) for one, axis in zip(panel.predictors, panel.axes, strict=True))
     axes.set_facecolor("#d5d9df")
     mesh = axes.pcolormesh(x, y, value.T, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest", rasterized=True)
-    bar = axes.figure.colorbar(mesh, ax=axes, aspect=25, pad=0.02)
+    bar = axes.figure.colorbar(mesh, ax=axes, aspect=25, pad=0.02, format=PlainNumbers(), extend="both")
     bar.ax.tick_params(colors=INK, labelsize=8, length=0)
     bar.ax.spines["outline"].set_visible(False)
     mark(axes.xaxis, panel.predictors[0])
@@ -112,9 +116,14 @@ def _heat_map(axes: Axes, panel: Panel) -> None:
     tidy(axes, *(predictor.name for predictor in panel.predictors))
 
 
+def _cells(rows: Floats, axes: Sequence[Floats]) -> tuple[Ints, ...]:
+    """Each row's nearest place on each axis."""
+    return tuple(np.searchsorted((axis[1:] + axis[:-1]) / 2, values) for values, axis in zip(rows, axes, strict=True))
+
+
 def _occupied(panel: Panel) -> Mask:
-    """The cells that have a row of the sample in or near them."""
-    cells = [np.abs(values[:, None] - axis).argmin(axis=1) for values, axis in zip(panel.rows, panel.axes, strict=True)]
+    """The cells that have a row of the sample in them, or have one nearby and a value that is not a wild guess."""
+    cells = _cells(panel.rows, panel.axes)
     occupied = np.zeros(panel.value.shape, bool)
     occupied[cells[0], cells[1]] = True
     reach = [
@@ -123,4 +132,5 @@ def _occupied(panel: Panel) -> Mask:
         else max(3, 1 + 2 * round(len(axis) / 2 / len(np.unique(own))), round(60 / len(own) ** 0.5) | 1)
         for predictor, axis, own in zip(panel.predictors, panel.axes, cells, strict=True)
     ]
-    return maximum_filter(occupied, reach)
+    is_known = panel.half_width < max(panel.reach / 2, 6 * float(np.median(panel.half_width[cells])))
+    return occupied | (maximum_filter(occupied, reach) & is_known)

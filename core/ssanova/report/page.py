@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ssanova.bases.base import Component, Surface
+from ssanova.bases.base import Surface
 from ssanova.inference.description import Description
 from ssanova.inference.effects import term_grid
 from ssanova.report import fit_charts, text
@@ -31,8 +31,10 @@ def _templates() -> Environment:
     return Environment(loader=PackageLoader("ssanova.report"), autoescape=True, undefined=StrictUndefined)
 
 
-def _panels(description: Description, surface: Surface, sample: StoredSample, terms: list[int]) -> list[Panel]:
-    grids = (term_grid(description, surface, sample, term, 0.95) for term in terms)
+def _panels(
+    description: Description, surface: Surface, sample: StoredSample, terms: list[int], with_lower: bool = False
+) -> list[Panel]:
+    grids = (term_grid(description, surface, sample, term, 0.95, with_lower) for term in terms)
     return [panel for grid in grids for panel in panels(description.structure, sample, grid)]
 
 
@@ -54,10 +56,12 @@ def report_page(description: Description, surface: Surface, sample: StoredSample
     found = description.diagnostics
     by_share = sorted(range(len(found.terms)), key=lambda term: -abs(found.terms[term].share or 0))[:_MOST_CHARTS]
     by_edf = sorted(found.subspaces, key=lambda subspace: -subspace.edf)[:_MOST_CHARTS] if found.asp else []
-    fitted = surface.values(sample.points, Component())
+    fitted = surface.values(sample.points)
     residuals = (sample.response - fitted) * np.sqrt(sample.weights) * description.scale / (found.sigma or 1.0)
     fitted = description.centre + description.scale * fitted
     effects = _panels(description, surface, sample, by_share)
+    structure = description.structure
+    pairs = [term for term in by_share if len(structure.terms[term]) == 2 and structure.lower_terms[term]]
     shares = {term.label: text.figure(term.share, ".1%") for term in found.terms}
     page = _templates().get_template("report.html")
     return page.render(
@@ -68,6 +72,7 @@ def report_page(description: Description, surface: Surface, sample: StoredSample
         headings=text.TERM_HEADINGS,
         terms=[(text.term_cells(term), min(abs(term.share or 0), 1)) for term in found.terms],
         effects=[(panel.title, panel.where or f"share {shares[panel.title]}", _image(panel.draw)) for panel in effects],
+        pairs=[(panel.title, "", _image(panel.draw)) for panel in _panels(description, surface, sample, pairs, True)],
         hidden=len(found.terms) - len(by_share),
         sample_size=len(residuals),
         residuals=_image(partial(fit_charts.residuals_against_fitted, fitted=fitted, residuals=residuals)),

@@ -1,11 +1,12 @@
 """What all charts share."""
 
+import re
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ssanova.runtime.arrays import Floats
 from ssanova.terms.structure import Predictor
@@ -20,10 +21,26 @@ def plain(text: str, most: int = 34) -> str:
     return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
 
 
+class PlainNumbers(ScalarFormatter):
+    """Ticks in full, such as 250,000, with no power of ten or offset in a corner unless they would be very long."""
+
+    def __init__(self, grouped: bool = True) -> None:
+        super().__init__(useOffset=False)
+        self.set_powerlimits((-7, 13))
+        self._grouped = grouped
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        return re.sub(r"(?<![.\d])\d{4,}", lambda digits: f"{int(digits[0]):,}", text) if self._grouped else text
+
+
 def tidy(axes: Axes, x: str = "", y: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color("#b8bfc9")
     axes.tick_params(colors=INK, labelsize=8.5, length=2.5)
+    for axis in (axes.xaxis, axes.yaxis):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(PlainNumbers())
     axes.set_xlabel(plain(x), color=INK, fontsize=9)
     axes.set_ylabel(plain(y), color=INK, fontsize=9)
 
@@ -45,4 +62,7 @@ def mark(axis: Any, predictor: Predictor) -> None:
         axis.set_major_locator(locator)
         axis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     else:
-        axis.set_major_locator(MaxNLocator(5))
+        largest = max(map(abs, predictor.domain))
+        axis.set_major_locator(MaxNLocator(5 if largest < 1e6 else 3))
+        # Numbers of four digits may be years.
+        axis.set_major_formatter(PlainNumbers(grouped=largest >= 1e4))

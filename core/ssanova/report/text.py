@@ -2,14 +2,25 @@
 
 import textwrap
 
+import numpy as np
+
 from ssanova.diagnostics import TermRecord
 from ssanova.inference.description import Description
 
 TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual")
 
 
-def figure(value: float | None, pattern: str = ".4g") -> str:
-    return "–" if value is None else format(value, "z" + pattern)
+def figure(value: float | None, pattern: str | None = None) -> str:
+    """By default with 4 significant digits, as people write them: 57,630 and 0.0001234. Only extremes get a power."""
+    if value is None:
+        return "–"
+    if pattern is None and 1e-6 <= abs(value) < 1e15:
+        return (
+            np.format_float_positional(value, 4, fractional=False, trim="-")
+            if abs(value) < 999.95
+            else f"{float(f'{value:.4g}'):,.0f}"
+        )
+    return format(value, "z" + (pattern or ".4g"))
 
 
 def headline(description: Description) -> dict[str, str]:
@@ -18,6 +29,7 @@ def headline(description: Description) -> dict[str, str]:
         "rows": f"{found.n:,}",
         "R²": figure(found.r_squared, ".3f"),
         "σ": figure(found.sigma),
+        **({} if found.rho is None else {"ρ": figure(found.rho, ".3f")}),
         "edf": figure(found.edf, ".1f"),
         "GCV": figure(found.gcv),
     }
@@ -25,7 +37,11 @@ def headline(description: Description) -> dict[str, str]:
 
 def method(description: Description) -> str:
     found, kind = description.diagnostics, description.options.basis.kind
-    return f"Fitted by {found.selector} on the {kind} basis in {found.seconds.get('total', 0):.2f} s."
+    errors = description.options.autocorrelation
+    series = f" within {errors.groups}" if errors and errors.groups else ""
+    return f"Fitted by {found.selector} on the {kind} basis in {found.seconds.get('total', 0):.2f} s." + (
+        f" The errors are AR(1){series}, with ρ {'estimated' if errors.rho is None else 'given'}." if errors else ""
+    )
 
 
 def term_cells(term: TermRecord) -> tuple[str, ...]:

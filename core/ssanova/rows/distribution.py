@@ -2,10 +2,19 @@
 
 import heapq
 import itertools
+from functools import cached_property
 
 import numpy as np
 
-from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats, Ints, Mask
+
+# In a long tail, knots keep so many rows between them. With fewer, a tail that is noisier than the rest drives the
+# smoothing parameter down until the curve passes through each of its rows, and swings widely between them.
+_TAIL_ROWS = 10
+# A tail begins this many times the width of the middle 80% of the rows from their median. Uniform data have none.
+_TAIL_START = 0.75
+# Values are far if a gap of so many times the range of the others lies before them, or if they are so many ranges out.
+_FAR_GAP, _FAR_DISTANCE = 3, 100
 
 
 class EmpiricalDistribution:
@@ -14,11 +23,15 @@ class EmpiricalDistribution:
     def __init__(self, sample: Floats, ends: Floats) -> None:
         self.values = np.sort(sample)
         everything = np.concatenate([ends[:1], self.values, ends[1:]])
-        self.distinct = everything[np.concatenate([[True], np.diff(everything) > 1e-14])]
+        self._is_first = np.concatenate([[True], np.diff(everything) > 1e-14])
+        self.distinct = everything[self._is_first]
         self.distinct[-1] = ends[1]
 
     def knots(self, count: int) -> Floats:
-        """Quantiles of the distinct values, from the least to the greatest."""
+        """From the least value to the greatest, halfway between quantiles of the rows and of the distinct values.
+
+        The first alone would pile up on frequent values, and the second would crowd into the tails.
+        """
         return self.distinct[self._places(count)]
 
     def knots_with_tails(self, count: int) -> Floats:
@@ -38,6 +51,17 @@ class EmpiricalDistribution:
                     heapq.heappush(gaps, (values[a] - values[b], a, b))
         return values[sorted(places)]
 
+    def thinned(self, knots: Floats) -> Floats:
+        """Without the knots of a long tail that have too few rows between them. The extremes stay."""
+        values, distinct = self.values, self.distinct
+        low, median, high = values[(np.array([0.1, 0.5, 0.9]) * (len(values) - 1)).astype(np.int64)]
+        # Where most rows have one value, the distinct values give the width.
+        quartiles = distinct[(np.array([0.25, 0.75]) * (len(distinct) - 1)).astype(np.int64)]
+        reach = _TAIL_START * max(high - low, np.ptp(quartiles) / 2)
+        above = len(values) - np.searchsorted(values, knots, "right")
+        below = np.searchsorted(values, knots, "left")
+        return knots[_spaced(below, knots < median - reach) & _spaced(above[::-1], knots[::-1] > median + reach)[::-1]]
+
     def far_outlier(self) -> float | None:
         """The farther extreme, if the bulk of the distinct values fills under a thousandth of their range."""
         values, trimmed = self.distinct, max(len(self.distinct) // 50, 1)
@@ -45,6 +69,26 @@ class EmpiricalDistribution:
         if len(values) < 5 or 1000 * (high - low) > values[-1] - values[0]:
             return None
         return float(values[-1] if values[-1] - high > low - values[0] else values[0])
+
+    def near_domain(self) -> tuple[float, float] | None:
+        """A domain for all values but the few far ones, or None if there are none.
+
+        It leaves some room on their side, so that they can differ from the last of the others.
+        """
+        values = self.distinct
+        outer = min(max(len(values) // 20, 3), (len(values) - 2) // 3)
+        if outer < 1:
+            return None
+        first, last = -_last_near(-values[::-1], outer), _last_near(values, outer)
+        if (first, last) == (values[0], values[-1]):
+            return None
+        before, after = (0.3 if is_cut else 0.05 for is_cut in (first > values[0], last < values[-1]))
+        return first - before * (last - first), last + after * (last - first)
+
+    def within(self, low: float, high: float) -> "EmpiricalDistribution":
+        """With that domain as [0, 1], and the values beyond it at its ends."""
+        sample, ends = (np.clip((one - low) / (high - low), 0, 1) for one in (self.values, self.distinct[[0, -1]]))
+        return EmpiricalDistribution(sample, ends)
 
     def quadrature(self, knots: Floats) -> tuple[Floats, Floats]:
         """Points and weights that stand for the data: a few quantiles between each pair of knots, and the knots."""
@@ -57,7 +101,33 @@ class EmpiricalDistribution:
         return np.concatenate([bulk, marks]), weights / weights.sum()
 
     def _places(self, count: int) -> Ints:
-        return np.rint(np.linspace(0, len(self.distinct) - 1, min(count, len(self.distinct)))).astype(np.int64)
+        places = np.arange(len(self.distinct))
+        if count >= len(places):
+            return places
+        wanted = np.linspace(self._ranks[0], self._ranks[-1], count)
+        return np.unique(np.rint(np.interp(wanted, self._ranks, places)).astype(np.int64))
+
+    @cached_property
+    def _ranks(self) -> Floats:
+        """Each distinct value's mid-rank among the rows, plus its rank among the distinct values, both as shares."""
+        starts = np.append(np.flatnonzero(self._is_first), len(self._is_first))
+        return (starts[:-1] + starts[1:]) / (2 * starts[-1]) + np.linspace(0, 1, len(self.distinct))
+
+
+def _spaced(rows_outside: Ints, in_tail: Mask) -> Mask:
+    """Which knots stay, going inward from an extreme."""
+    kept, outside = np.ones(len(in_tail), bool), 0
+    for place in np.flatnonzero(in_tail[1:-1]) + 1:
+        kept[place] = rows_outside[place] - outside >= _TAIL_ROWS
+        outside = rows_outside[place] if kept[place] else outside
+    return kept
+
+
+def _last_near(values: Floats, outer: int) -> float:
+    """The greatest of the rising values that is not far. Only the last `outer` of them can be."""
+    tail, start = values[-1 - outer :], values[outer]
+    is_far = (np.diff(tail) > _FAR_GAP * (tail[:-1] - start)) | (tail[1:] - tail[0] > _FAR_DISTANCE * (tail[0] - start))
+    return float(tail[is_far.argmax()] if is_far.any() else tail[-1])
 
 
 def spanning(knots: Floats, reach: float) -> Floats:

@@ -14,11 +14,15 @@ from ssanova.terms.structure import Predictor
 
 @dataclass(frozen=True)
 class Rows:
-    """`points[v, i]` is u or a level's code, and `response` is centred and scaled."""
+    """`points[v, i]` is u or a level's code, and `response` is centred and scaled.
+
+    Only the rows of a pass have `series`, as in `RawRows`.
+    """
 
     points: Floats
     response: Floats
     weights: Floats
+    series: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.response)
@@ -30,7 +34,23 @@ class Rows:
     def concatenate(cls, parts: Sequence["Rows"]) -> "Rows":
         if len(parts) == 1:
             return parts[0]
-        return cls(*(np.concatenate([vars(part)[name] for part in parts], axis=-1) for name in vars(parts[0])))
+        return cls(
+            *(
+                np.concatenate([vars(part)[name] for part in parts], axis=-1)
+                for name in ("points", "response", "weights")
+            )
+        )
+
+
+def row_hashes(values: Floats, hashes: Ints | None = None) -> Ints:
+    """A number for each column of `values` that is equal for equal ones. It can go on from other values' `hashes`."""
+    mixed = np.zeros(values.shape[1], np.uint64) if hashes is None else hashes.astype(np.uint64)
+    for row in values:
+        mixed ^= (row + 0.0).view(np.uint64)
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0x5851_F42D_4C95_7F2D)
+        mixed ^= mixed >> np.uint64(29)
+    return mixed.view(np.int64)
 
 
 @dataclass(frozen=True)
@@ -56,7 +76,7 @@ class Encoding:
 
         threads.map(fill, range(len(points)))
         weights = np.ones(len(raw)) if raw.weights is None else np.array(raw.weights)
-        return Rows(points, (raw.response - self.centre) / self.scale, weights)
+        return Rows(points, (raw.response - self.centre) / self.scale, weights, raw.series)
 
     def stream(self, partition: Partition) -> Iterator[Rows]:
         return (self.encode(chunk.rows, partition.threads) for chunk in partition.chunks() if len(chunk.rows))

@@ -81,7 +81,10 @@ class Inputs:
         texts = {
             "missing_value": "`{name}` is missing or infinite in {rows}, so the prediction there is null.",
             "extrapolated": "`{name}` is outside the model's domain in {rows}. The prediction there is " + beyond + ".",
-            "unseen_level": "`{name}` has a new level in {rows}. The prediction there is the mean over its levels.",
+            "unseen_level": (
+                "`{name}` has a new level in {rows}. The prediction there is the mean over its levels, and any "
+                "interval includes the spread between them."
+            ),
         }
         return tuple(
             Notice(code, texts[code].format(name=name, rows="1 row" if count == 1 else f"{count:,} rows"), name)

@@ -153,8 +153,8 @@ def predictor_warnings(
         low, high = predictor.domain
         message = (
             f"`{name}` has a value of {predictor.show(low + outlier * (high - low))}, very far from nearly all others. "
-            "If it stands for missing, set na_values. Otherwise take the column's logarithm, since its interactions "
-            "and the `kernel` basis can hardly tell the other values apart."
+            "If it stands for missing, set na_values. The `spline` basis fits the other rows well all the same, but "
+            "the `kernel` basis can hardly tell their values apart."
         )
         notices.append(Notice("far_outlier", message, name))
     return notices

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from hashlib import blake2b
 
 import numpy as np
 import pyarrow as pa
@@ -36,18 +37,27 @@ class Labels:
 
 @dataclass(frozen=True)
 class RawRows:
-    """Usable rows in the data's own units. `values` follows `Plan.specs`, and the offset is out of the response."""
+    """Usable rows in the data's own units. `values` follows `Plan.specs`, and the offset is out of the response.
+
+    `series` holds a number that stands for each row's value of `Plan.series`, the same in every chunk.
+    """
 
     values: list[Floats | Labels]
     response: Floats
     weights: Floats | None
+    series: Ints | None
 
     def __len__(self) -> int:
         return len(self.response)
 
     def take(self, rows: Ints | Mask) -> "RawRows":
         weights = None if self.weights is None else self.weights[rows]
-        return RawRows([values[rows] for values in self.values], self.response[rows], weights)
+        return RawRows(
+            [values[rows] for values in self.values],
+            self.response[rows],
+            weights,
+            None if self.series is None else self.series[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,8 @@ class Chunk:
 def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
     """`table` may be a part of the user's table, with `start` rows before it."""
     names = [column.name for column in plan.columns]
-    table = with_factors(table, [spec.column.name for spec in plan.specs if spec.is_factor])
+    coded = {column.name for column in (*(spec.column for spec in plan.specs), plan.series) if column}
+    table = with_factors(table, coded - {spec.column.name for spec in plan.specs if not spec.is_factor})
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
         yield _chunk(batch, plan, start)
         start += batch.num_rows
@@ -101,6 +112,9 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
     for role, numbers in ((plan.response, response), (plan.weights, weights), (plan.offset, offset)):
         if role is not None and numbers is not None:
             named[role.name] = numbers
+    series = None
+    if plan.series is not None:
+        named[plan.series.name], series = _series(batch[plan.series.name])
 
     usable: Mask | None = None
     if weights is not None and plan.weights is not None:
@@ -112,10 +126,19 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
         incomplete = np.logical_or.reduce(list(gaps.values()))
         usable, n_incomplete = ~incomplete if usable is None else usable & ~incomplete, int(incomplete.sum())
     with np.errstate(invalid="ignore"):
-        rows = RawRows(values, response if offset is None else response - offset, weights)
+        rows = RawRows(values, response if offset is None else response - offset, weights, series)
     missing = Counter({name: int(gap.sum()) for name, gap in gaps.items()})
     rows = rows if usable is None else rows.take(usable)
     return Chunk(rows, start, start + batch.num_rows, usable, missing, n_incomplete)
+
+
+def _series(array: pa.Array) -> tuple[Floats | Labels, Ints]:
+    if not pa.types.is_dictionary(array.type):
+        numbers = columns.numbers(array)
+        return numbers, (numbers + 0.0).view(np.int64)
+    labels = Labels(*columns.levels(array))
+    digests = b"".join(blake2b((level or "").encode(), digest_size=8).digest() for level in labels.levels)
+    return labels, np.frombuffer(digests, np.int64)[labels.places]
 
 
 def _missing(name: str, column: Floats | Labels, weighted: Mask | None, start: int) -> Mask | None:

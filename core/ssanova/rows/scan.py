@@ -19,6 +19,8 @@ from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.terms.planning import Plan
 
 SAMPLE_SIZE = 32_768
+# So many runs of three consecutive rows show how neighbours go together, where the sample does not hold all rows.
+TRIPLES = 1500
 
 
 @dataclass
@@ -27,7 +29,8 @@ class Scan:
 
     The k-th usable row of the table has the k-th number of one random stream as its key, and the rows whose keys are
     below `sample_size / n` are the sample. So it does not depend on how the rows are cut up, nor on the rows that are
-    left out. `drawn` holds the rows that may yet be in it, with their keys.
+    left out. `drawn` holds the rows that may yet be in it, with their keys. `drawn_triples` does so for runs of
+    three rows, by the key of the first.
     """
 
     sample_size: int
@@ -37,6 +40,7 @@ class Scan:
     missing: Counter[str] = field(default_factory=Counter)
     n_incomplete: int = 0
     drawn: list[tuple[Floats, RawRows]] = field(default_factory=list)
+    drawn_triples: list[tuple[Floats, RawRows]] = field(default_factory=list)
     basis_rows: list[RawRows] = field(default_factory=list)
 
     @property
@@ -50,12 +54,19 @@ class Scan:
         self.missing += later.missing
         self.n_incomplete += later.n_incomplete
         self.drawn += later.drawn
+        self.drawn_triples += later.drawn_triples
         self.basis_rows += later.basis_rows
         return self
 
     def sample(self) -> list[RawRows]:
-        share = self.sample_size / self.n
-        return [rows if (keys < share).all() else rows.take(keys < share) for keys, rows in self.drawn]
+        return _below(self.drawn, self.sample_size / self.n)
+
+    def triples(self) -> list[RawRows]:
+        return _below(self.drawn_triples, TRIPLES / self.n) if self.n > self.sample_size else []
+
+
+def _below(drawn: list[tuple[Floats, RawRows]], share: float) -> list[RawRows]:
+    return [rows if (keys < share).all() else rows.take(keys < share) for keys, rows in drawn]
 
 
 def scan(partitions: Sequence[Partition]) -> Scan:
@@ -84,6 +95,9 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
         keys = random.random(len(rows))
         chosen = np.flatnonzero(keys < found.sample_size / (used_before + found.n))
         found.drawn.append((keys, rows) if len(chosen) == len(rows) else (keys[chosen], rows.take(chosen)))
+        if partition.n_total > found.sample_size:
+            firsts = chosen[(keys[chosen] < TRIPLES / (used_before + found.n)) & (chosen < len(rows) - 2)]
+            found.drawn_triples.append((keys[firsts].repeat(3), rows.take((firsts[:, None] + np.arange(3)).ravel())))
 
     for chunk in partition.chunks():
         found.counts[0] += len(chunk.rows)

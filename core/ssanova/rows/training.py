@@ -24,13 +24,16 @@ from ssanova.terms.structure import Predictor, Structure
 class TrainingSet:
     """By variable, `counts` has a factor's rows by level, and `distributions` any other's values as u.
 
+    `sample` is in the table's order. Unless it has all rows, `triples` holds runs of three consecutive ones.
     `basis_rows` holds the rows that the options name as a basis.
     """
 
     structure: Structure
     n: int
     n_dropped: int
+    response_range: tuple[float, float]
     sample: Rows
+    triples: Rows | None
     basis_rows: Rows | None
     counts: dict[int, Floats]
     distributions: dict[int, EmpiricalDistribution]
@@ -67,9 +70,9 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
 
     drawn = found.sample()
     encoding = Encoding(predictors, tuple(sources), *_centre_and_scale(drawn, found.response, plan))
-    sample, basis_rows = (
+    sample, triples, basis_rows = (
         Rows.concatenate([encoding.encode(part, Threads()) for part in parts]) if parts else None
-        for parts in (drawn, found.basis_rows)
+        for parts in (drawn, found.triples(), found.basis_rows)
     )
     assert sample is not None
 
@@ -86,7 +89,9 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
         structure,
         found.n,
         found.n_incomplete,
+        (found.response.low, found.response.high),
         sample,
+        triples,
         basis_rows,
         counts,
         distributions,

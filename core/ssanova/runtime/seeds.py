@@ -12,6 +12,8 @@ class Purpose(IntEnum):
     SUBSAMPLE = 1
     BASIS_ROWS = 2
     STORED_SAMPLE = 3
+    NEW_LEVELS = 4
+    BETWEEN_POINTS = 5
 
 
 def random_stream(seed: int, purpose: Purpose, *index: int, skip: int = 0) -> np.random.Generator:

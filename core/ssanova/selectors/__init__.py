@@ -1,6 +1,7 @@
 """Ways to choose the smoothing parameters, one a file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,12 @@ _METHODS: dict[str, Callable[[Any, Task], Selection]] = {
 def select(options: Selector, task: Task) -> Selection:
     if not task.training.structure.penalised:
         return Selection(np.zeros(0))
-    return _METHODS[options.method](options, task)
+    selection = _METHODS[options.method](options, task)
+    if not options.looks_at_data:
+        return selection
+    with task.monitor.phase("solve"):
+        log_ratios, warnings = task.fitter.guard_ties(selection.log_ratios)
+    return replace(selection, log_ratios=log_ratios, warnings=selection.warnings + warnings)
 
 
 __all__ = ["Selection", "Task", "select"]

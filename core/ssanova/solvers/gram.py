@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,18 @@ class Gram:
         root = np.sqrt(weights)
         scaled, target = features * root, response * root
         return cls(scaled @ scaled.T, scaled @ target, float(target @ target), len(response))
+
+    @classmethod
+    def combination(cls, factors: Sequence[float], grams: Sequence["Gram"]) -> "Gram":
+        """It counts as many rows as the first."""
+        xx, xy, yy = (
+            sum(factor * getattr(gram, name) for factor, gram in zip(factors, grams, strict=True))
+            for name in ("xx", "xy", "yy")
+        )
+        return cls(xx, xy, yy, grams[0].n)  # type: ignore[arg-type]
+
+    def residual_squares(self, coefficients: Floats) -> float:
+        return max(self.yy - float(coefficients @ (2 * self.xy - self.xx @ coefficients)), 0.0)
 
     def __add__(self, other: "Gram") -> "Gram":
         return Gram(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy, self.n + other.n)

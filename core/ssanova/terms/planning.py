@@ -30,18 +30,21 @@ class PredictorSpec:
 
 @dataclass(frozen=True)
 class Plan:
+    """`series` is the column whose changes start a new series of autocorrelated errors."""
+
     options: FitOptions
     limits: Limits
     response: Column
     weights: Column | None
     offset: Column | None
+    series: Column | None
     specs: tuple[PredictorSpec, ...]
     terms: tuple[tuple[int, ...], ...]
 
     @property
     def columns(self) -> tuple[Column, ...]:
         """Every column that the fit reads, once each."""
-        used = [*(spec.column for spec in self.specs), self.response, self.weights, self.offset]
+        used = [*(spec.column for spec in self.specs), self.response, self.weights, self.offset, self.series]
         return tuple({column.name: column for column in used if column}.values())
 
 
@@ -49,6 +52,10 @@ def make_plan(
     options: FitOptions, columns: Sequence[Column], limits: Limits | None = None, n_rows: int | None = None
 ) -> Plan:
     limits = limits or Limits()
+    if options.autocorrelation is not None and isinstance(options.basis, KernelBasis):
+        raise InputError(
+            "unsupported_combination", "`autocorrelation` does not work on the `kernel` basis. Use the `spline` basis."
+        )
     by_name = {column.name: column for column in columns}
     names = list(by_name)
     weights, offset = (
@@ -74,7 +81,9 @@ def make_plan(
         raise InputError(
             "no_such_row", f"The basis's `rows` name row {last:,}, and the last is {n_rows - 1:,}: they count from 0."
         )
-    return Plan(options, limits, response, weights, offset, specs, terms)
+    groups = options.autocorrelation.groups if options.autocorrelation else None
+    series = None if groups is None else by_name[find_column(groups, names)]
+    return Plan(options, limits, response, weights, offset, series, specs, terms)
 
 
 def require_labels(theta: Collection[str], known: Sequence[str], needed: Sequence[str]) -> None:

@@ -131,8 +131,19 @@ class Structure:
         return "main_effect" if not rest else "interaction" if rest in self._present else "interaction_without_margin"
 
     @cached_property
-    def _present(self) -> set[tuple[int, ...]]:
-        return set(self.terms)
+    def lower_terms(self) -> tuple[list[int], ...]:
+        """For each term, the others whose variables are all among its own."""
+        return tuple(
+            sorted(self._present[one] for one in _subsets(term) if one in self._present) for term in self.terms
+        )
+
+    def missing_margins(self, term: int) -> list[tuple[int, ...]]:
+        """The variables of each lower-order term that the model does not have."""
+        return [one for one in _subsets(self.terms[term]) if one not in self._present]
+
+    @cached_property
+    def _present(self) -> dict[tuple[int, ...], int]:
+        return {term: index for index, term in enumerate(self.terms)}
 
     def log_traces(self, points: Floats) -> Floats:
         """log of the mean of R_δ(x, x) over the points, for each penalised subspace."""
@@ -149,3 +160,7 @@ class Structure:
     @property
     def null_size(self) -> int:
         return 1 + len(self.unpenalised)
+
+
+def _subsets(term: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [subset for size in range(1, len(term)) for subset in itertools.combinations(term, size)]

@@ -52,6 +52,10 @@ def _help(field: FieldInfo) -> str:
         default = getattr(default, tag)
     elif get_origin(field.annotation) is dict:
         sentences.append("A JSON object, as in the HTTP API.")
+    elif switched := _switched(field):
+        sentences.append(
+            f"`true`, or a JSON object with any of {', '.join(f'`{name}`' for name in switched.model_fields)}."
+        )
     elif choices := _choices(field.annotation):
         sentences.append(f"[{'|'.join(choices)}]")
     if isinstance(default, str | int | float):
@@ -63,7 +67,7 @@ def _value(name: str, field: FieldInfo, text: Any) -> Any:
     tag = _tag(field)
     if tag and not text.lstrip().startswith("{"):
         return {tag: text}
-    if not tag and get_origin(field.annotation) is not dict:
+    if not tag and get_origin(field.annotation) is not dict and not _switched(field):
         return text
     try:
         return json.loads(text)
@@ -77,6 +81,11 @@ def _tag(field: FieldInfo) -> str | None:
         return None
     fields = type(field.default).model_fields
     return next((name for name, one in fields.items() if len(_choices(one.annotation)) == 1), None)
+
+
+def _switched(field: FieldInfo) -> type[BaseModel] | None:
+    """The class of an option that is off by default."""
+    return next(filter(_is_model, get_args(field.annotation)), None) if field.default is None else None
 
 
 def _choices(annotation: Any) -> list[str]:

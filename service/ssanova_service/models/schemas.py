@@ -57,6 +57,7 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "lambda": 2.1e-8,
     "edf": 9.9,
     "sigma": 0.11,
+    "rho": None,
     "gcv": 0.0123,
     "r_squared": 0.96,
     "subspaces": [{"label": "s(x)", "term": "x", "theta": 1.0, "lambda_over_theta": 2.1e-8, "edf": 7.9}],

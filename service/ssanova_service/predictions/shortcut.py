@@ -60,6 +60,6 @@ def _answer(loaded: Loaded, content: bytes, depth: int) -> bytes | None:
         require_shallow(content, depth)
         request = parse_request(content)
         rows = request.as_rows()
-        if 0 < len(rows) <= _ROWS and not request.terms and (request.interval is None or loaded.model.is_quick):
-            return to_json(loaded.id, loaded.model.predict_rows(rows, request))
+        if 0 < len(rows) <= _ROWS and not request.terms and (found := loaded.model.predict_quickly(rows, request)):
+            return to_json(loaded.id, found)
     return None

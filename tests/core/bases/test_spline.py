@@ -107,3 +107,24 @@ def test_a_term_that_uses_up_its_knots_is_warned_of():
         "basis_used_up"
     ]
     assert ssanova.fit(data, "y ~ x", basis=ssanova.SplineBasis(knots=(150,))).diagnostics.warnings == []
+
+
+@pytest.mark.parametrize("outliers", [[30.0], [-1e4], [1e9, 1e9, -999.0], [9999.0] * 40])
+@pytest.mark.parametrize("formula", ["y ~ x * z", "y ~ x * g + x * z"])
+def test_far_outliers_in_an_interaction_do_not_spoil_the_fit_of_the_other_rows(outliers, formula):
+    data = mixed_data(3000)
+    truth = np.sin(5 * data["x"]) * np.cos(3 * data["z"])
+    data["y"] += truth - data["truth"]
+    clean, count = ssanova.fit(data, formula).predict(data), len(outliers)
+    data["x"][:count] = outliers
+    found = ssanova.Model.from_bytes(ssanova.fit(data, formula).to_bytes()).predict(data)
+    assert rmse(found[count:], truth[count:]) < 1.4 * rmse(clean, truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_curve_does_not_chase_the_rows_of_a_long_and_noisy_tail(seed):
+    random = np.random.default_rng(seed)
+    x = np.round(10 * random.pareto(1.5, 3000))
+    y = np.sqrt(x) + (0.5 + 0.1 * x**0.8) * random.normal(size=len(x))
+    grid = np.linspace(0, np.sort(x)[-5], 200)
+    assert rmse(ssanova.fit({"x": x, "y": y}, "y ~ x").predict({"x": grid}), np.sqrt(grid)) < 15

@@ -3,6 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import ssanova
+from ssanova.report.text import figure
 from tests.core.reference import mixed_data
 
 
@@ -21,12 +22,12 @@ def test_the_summary_has_the_figures_every_term_and_the_warnings():
 def test_the_plot_has_a_curve_a_level_and_masks_where_there_are_no_data():
     data = mixed_data(2000)
     data["z"] = data["z"] * data["x"]
-    figure = ssanova.fit(data, "y ~ x * z + x * g").plot(["g:x", "x:z"])
-    curves, heat_map = figure.axes[:2]
+    chart = ssanova.fit(data, "y ~ x * z + x * g").plot(["g:x", "x:z"])
+    curves, heat_map = chart.axes[:2]
     assert [label.get_text() for label in curves.get_legend().get_texts()] == ["a", "b", "c"]
     empty = heat_map.collections[0].get_array().mask
-    assert (empty[-1, 0], empty[0, -1]) == (True, False)
-    pyplot.close(figure)
+    assert (empty[-1, 0], empty[2, -3]) == (True, False)
+    pyplot.close(chart)
 
 
 @pytest.mark.parametrize(
@@ -44,3 +45,34 @@ def test_any_model_has_a_report(formula, options, charts):
         "h": ["$p", "_q$"] * 150,
     }
     assert ssanova.fit(data, formula, **options).report().count("<img") == charts
+
+
+def test_a_pair_is_also_drawn_as_one_picture():
+    page = ssanova.fit(mixed_data(500), "y ~ x * z + g").report()
+    assert page.count("<figcaption>x + z + x:z") == 1
+    assert "Pairs" not in ssanova.fit(mixed_data(500), "y ~ x + z").report()
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (57_634.2, "57,630"),
+        (-2.5e9, "-2,500,000,000"),
+        (999.96, "1,000"),
+        (12.3456, "12.35"),
+        (2.5e-5, "0.000025"),
+        (0.0, "0"),
+    ],
+)
+def test_numbers_read_as_people_write_them(value, text):
+    assert figure(value) == text
+
+
+def test_axes_have_no_power_of_ten_in_a_corner():
+    data = mixed_data(500)
+    chart = ssanova.fit({"x": 2e6 + 1e5 * data["x"], "y": 3e6 * data["y"]}, "y ~ x").plot()
+    chart.draw_without_rendering()
+    for axis in (chart.axes[0].xaxis, chart.axes[0].yaxis):
+        assert axis.get_offset_text().get_text() == ""
+        assert any(label.get_text().endswith("0,000") for label in axis.get_ticklabels())
+    pyplot.close(chart)

@@ -72,3 +72,11 @@ def test_fit_prints_a_summary_and_writes_a_report_and_predict_gives_terms(run, d
 
 def test_the_help_lists_the_selectors(run):
     assert "asp-refined" in run("fit", "--help")[1]
+
+
+@pytest.mark.parametrize(
+    ("given", "rho"), [("true", pytest.approx(0, abs=0.15)), ('{"rho": 0.5}', 0.5), ("false", None)]
+)
+def test_an_option_that_is_off_by_default_takes_true_or_json(run, data, given, rho):
+    _, output, _ = run("fit", data, "--formula", FORMULA, "--autocorrelation", given, "--json")
+    assert json.loads(output)["rho"] == rho

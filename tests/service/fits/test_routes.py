@@ -32,6 +32,9 @@ def test_a_fit_that_outlasts_the_wait_is_a_202(idle):
         ({"variables": {"site": {"levels": ["a", 10**20]}}}, "level 'b'"),
         ({"weights": "y", "formula": "x ~ z"}, "Weights must be 0 or more"),
         ({"knots": 5}, "knots"),
+        ({"autocorrelation": {"rho": 1}}, "rho"),
+        ({"autocorrelation": {"groups": "plant"}}, "plant"),
+        ({"autocorrelation": True, "basis": {"kind": "kernel"}}, "`autocorrelation` does not work on the `kernel`"),
     ],
 )
 def test_what_the_columns_show_to_be_wrong_is_refused_at_once(api, dataset_id, change, cause):

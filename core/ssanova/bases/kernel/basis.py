@@ -13,6 +13,7 @@ from ssanova.bases.kernel.functions import KernelFunctions
 from ssanova.bases.kernel.grams import GramSource, Stacked, Streamed, Sum, SumOverRows, sum_of_blocks
 from ssanova.bases.kernel.problem import KernelProblem
 from ssanova.bases.kernel.surface import KernelSurface
+from ssanova.errors import Notice
 from ssanova.options import KernelBasis
 from ssanova.rows.encoding import Rows
 from ssanova.rows.training import TrainingSet
@@ -62,6 +63,10 @@ class KernelFitter:
             )
         return self._all_rows
 
+    def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
+        """This basis gives what gss gives."""
+        return log_ratios, ()
+
     def solve(self, log_ratios: Floats) -> SolvedFit:
         # For one θ a plain pass is the cheaper.
         problem = self._all_rows or self._problem(self._sum_over_all_rows, stacks=False, tolerance=0.0, thorough=False)
@@ -73,7 +78,7 @@ class KernelFitter:
         by_term = decompose(self._functions, state.theta, d, state.whitening @ whitened, self._sum_over_all_rows)
         surface = KernelSurface(self._functions, state.theta, state.whitening, posterior, by_term)
         edf = problem.subspace_edf(state) if self._n_groups != 1 else solution.by_group(1 - solution.shrinkage)
-        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple((solution.ridge.aliased - 1).tolist()), ())
+        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple((solution.ridge.aliased - 1).tolist()))
 
     def _sum_over_all_rows(self, task: Callable[[Rows], Sum]) -> Sum:
         return self._training.over_rows(partial(sum_of_blocks, task), add)

@@ -32,11 +32,12 @@ def decompose(
 
     widths = [mixing.shape[1] for mixing in mixings]
     is_fit = np.array([column == 0 for width in widths for column in range(width)], bool)
-    return Decomposition(
+    return Decomposition.by_column(
         sum_over_rows(task),
         np.array(
             [-1, *(one.term for one in structure.unpenalised), *np.repeat(terms, np.array(widths, np.int64))], np.int64
         ),
         np.concatenate([np.full(len(d), NULL), np.where(is_fit, NULL, 0)]),
         np.concatenate([d, is_fit]),
+        len(structure.terms),
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.bases.base import WHOLE, Component
+from ssanova.bases.base import CONSTANT, WHOLE, Component
 from ssanova.bases.kernel import compiled
 from ssanova.kernels import LINE, Factor
 from ssanova.runtime.arrays import Floats
@@ -47,7 +47,7 @@ class KernelFunctions:
 
     def null(self, points: Floats, component: Component = WHOLE) -> Floats:
         """The constant and each unpenalised subspace's function, a row each. Those that the component hides are 0."""
-        values = np.full((self.structure.null_size, points.shape[1]), float(component.includes(-1, ())))
+        values = np.full((self.structure.null_size, points.shape[1]), float(component.includes(CONSTANT, ())))
         for out, subspace in zip(values[1:], self.structure.unpenalised, strict=True):
             out[:] = component.includes(subspace.term, subspace.variables)
             for variable, part in zip(subspace.variables, subspace.parts, strict=True):

@@ -94,18 +94,22 @@ class KernelSurface:
             if (values < 0).any() or (values > max(len(predictor.levels) - 1, 1)).any():
                 raise ValueError(f"a basis point is outside the domain of `{predictor.name}`")
         return cls(
-            KernelFunctions(structure, centres), theta, whitening, posterior, _decomposition(arrays, posterior.gram)
+            KernelFunctions(structure, centres),
+            theta,
+            whitening,
+            posterior,
+            _decomposition(arrays, posterior.gram, structure),
         )
 
 
-def _decomposition(arrays: Arrays, whole: Gram) -> Decomposition:
+def _decomposition(arrays: Arrays, whole: Gram, structure: Structure) -> Decomposition:
     xx, xy, coefficients = (arrays[f"parts_{name}"].astype(np.float64) for name in ("xx", "xy", "coefficients"))
     terms, groups = (arrays[f"parts_{name}"].astype(np.int64) for name in ("terms", "groups"))
     if {xy.shape, terms.shape, groups.shape, coefficients.shape} != {xx.shape[:1]} or xx.shape != xy.shape * 2:
         raise ValueError("the arrays of its terms differ in size")
     if xx[0, 0] <= 0 or (terms[0], groups[0]) != (-1, NULL) or not np.isin(groups, (NULL, 0)).all():
         raise ValueError("the arrays of its terms do not begin with the constant")
-    return Decomposition(Gram(xx, xy, whole.yy, whole.n), terms, groups, coefficients)
+    return Decomposition.by_column(Gram(xx, xy, whole.yy, whole.n), terms, groups, coefficients, len(structure.terms))
 
 
 def _in_blocks(function: Callable[[Floats], Floats], points: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """The pass over all rows."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -10,7 +11,7 @@ from scipy.linalg import blas
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.layout import RESPONSE, Features, Layout
 from ssanova.rows.encoding import Rows
-from ssanova.runtime.arrays import Floats
+from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
 from ssanova.solvers import dense
 from ssanova.solvers.gram import Gram
@@ -19,48 +20,92 @@ from ssanova.solvers.gram import Gram
 _BLOCK_BYTES = 1 << 23
 
 
+class Block(NamedTuple):
+    """Rows in raw B-spline coordinates, times the roots of their weights, as `compiled.expand` writes them."""
+
+    columns: compiled.Places
+    runs: Floats
+    series: Ints | None
+
+
+def expanded(layout: Layout, chunks: Iterable[Rows], threads: Threads) -> Iterator[Block]:
+    """Each block overwrites the one before."""
+    arrays = layout.arrays
+    size = max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256)
+    columns, runs = layout.buffers(size)
+
+    def expand(rows: Rows, start: int, share: tuple[int, int]) -> None:
+        own, given = slice(*share), slice(start + share[0], start + share[1])
+        root = np.sqrt(rows.weights[given])
+        np.multiply(root, rows.response[given], out=runs[own, 0, RESPONSE])
+        compiled.expand(arrays, np.arange(len(arrays.terms)), rows.points, given.start, root, columns[own], runs[own])
+
+    for rows in chunks:
+        for start in range(0, len(rows), size):
+            count = min(size, len(rows) - start)
+            shares = np.linspace(0, count, threads.count + 1).astype(np.int64).tolist()
+            threads.map(partial(expand, rows, start), itertools.pairwise(shares))
+            yield Block(
+                columns[:count], runs[:count], None if rows.series is None else rows.series[start : start + count]
+            )
+
+
 class RawGram:
-    """The Gram of some rows in raw B-spline coordinates: the blocks on and above the diagonal."""
+    """The Gram of some rows in raw B-spline coordinates: the blocks on and above the diagonal.
+
+    Threads share the rows and split the terms. Each entry is summed by one thread in a fixed order, so the result is
+    the same to the last bit for any number of threads.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.n = 0
         # An odd number of cache lines a row, or the rows of a block would compete for the same cache sets.
         self._matrix = np.zeros(((layout.size + 15) // 16 * 16 + 8,) * 2)
+        # An update of an interaction goes straight to the Gram, at about twice the cost.
+        sizes, firsts = layout.arrays.terms[:, compiled.RUNS], layout.arrays.terms[:, compiled.FIRST_RUN]
+        costs = sizes * (len(layout.arrays.shifts) - firsts) * (1 + (sizes > 1))
+        self._dearest_first = np.argsort(-costs, kind="stable").tolist()
 
     @classmethod
     def of(cls, layout: Layout, chunks: Iterable[Rows], threads: Threads) -> "RawGram":
-        """Threads share the rows and split the terms. Each entry is summed by one thread in a fixed order, so the
-        result is the same to the last bit for any number of threads.
-        """
-        raw, arrays = cls(layout), layout.arrays
-        block = max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256)
-        all_columns, all_runs = layout.buffers(block)
-        # An update of an interaction goes straight to the Gram, at about twice the cost.
-        sizes, firsts = arrays.terms[:, compiled.RUNS], arrays.terms[:, compiled.FIRST_RUN]
-        dearest_first = np.argsort(-sizes * (len(arrays.shifts) - firsts) * (1 + (sizes > 1)), kind="stable").tolist()
-        for rows in chunks:
-            for start in range(0, len(rows), block):
-                columns, runs = all_columns[: len(rows) - start], all_runs[: len(rows) - start]
-                shares = np.linspace(0, len(runs), threads.count + 1).astype(np.int64).tolist()
-                threads.map(partial(raw._expand, rows, start, columns, runs), itertools.pairwise(shares))
-                threads.map(partial(raw._accumulate, columns, runs), dearest_first)
-            raw.n += len(rows)
+        raw = cls(layout)
+        for block in expanded(layout, chunks, threads):
+            raw.add(block, threads)
         return raw
+
+    @classmethod
+    def combination(cls, factors: Sequence[float], grams: Sequence["RawGram"]) -> "RawGram":
+        """It counts as many rows as the first."""
+        raw = cls(grams[0].layout)
+        raw.n = grams[0].n
+        for factor, gram in zip(factors, grams, strict=True):
+            blas.daxpy(gram._matrix.ravel(), raw._matrix.ravel(), a=factor)
+        return raw
+
+    def add(self, block: Block, threads: Threads) -> None:
+        arrays, starts = self.layout.arrays, self.layout.starts
+
+        def accumulate(term: int) -> None:
+            compiled.accumulate(arrays, term, int(starts[term + 1]), block.columns, block.runs, self._matrix)
+
+        threads.map(accumulate, self._dearest_first)
+        self.n += len(block.runs)
+
+    def add_lagged(self, block: Block, later_rows: Ints, threads: Threads) -> None:
+        """Add xᵢxᵢ₋₁ᵀ and its transpose, for each of the block's `later_rows` i."""
+        arrays = self.layout.arrays
+
+        def accumulate(term: int) -> None:
+            compiled.accumulate_lagged(arrays, term, later_rows, block.columns, block.runs, self._matrix)
+
+        threads.map(accumulate, self._dearest_first)
+        self.n += len(later_rows)
 
     def merge(self, later: "RawGram") -> "RawGram":
         self._matrix += later._matrix
         self.n += later.n
         return self
-
-    def _expand(self, rows: Rows, start: int, columns: compiled.Places, runs: Floats, share: tuple[int, int]) -> None:
-        arrays, own, given = self.layout.arrays, slice(*share), slice(start + share[0], start + share[1])
-        root = np.sqrt(rows.weights[given])
-        np.multiply(root, rows.response[given], out=runs[own, 0, RESPONSE])
-        compiled.expand(arrays, np.arange(len(arrays.terms)), rows.points, given.start, root, columns[own], runs[own])
-
-    def _accumulate(self, columns: compiled.Places, runs: Floats, term: int) -> None:
-        compiled.accumulate(self.layout.arrays, term, int(self.layout.starts[term + 1]), columns, runs, self._matrix)
 
     def gram(self, columns: Features, threads: Threads) -> Gram:
         """The Gram of the given features."""
@@ -84,21 +129,28 @@ class RawGram:
         dense.mirror(xx)
         return Gram(xx, xy, float(self._matrix[RESPONSE, RESPONSE]), self.n)
 
+    def squares(self, columns: Features, threads: Threads) -> Floats:
+        """xᵀWx for each of the given features, kept above its rounding error."""
+        return self._squares(self.layout.transforms(columns), threads)
+
+    def _squares(self, blocks: list[tuple[slice, slice, Floats]], threads: Threads) -> Floats:
+        def of_term(block: tuple[slice, slice, Floats]) -> Floats:
+            raw, _, transform = block
+            squares = np.einsum("ij,ij->j", transform, self._matrix[raw, raw] @ transform)
+            return np.abs(squares) + 1e-6 * self._uncancelled_squares(raw, transform) + 1e-300
+
+        return np.concatenate(threads.map(of_term, blocks))
+
     def z_squared(self, fitted: Features, coefficients: Floats, columns: Features, threads: Threads) -> Floats:
         """(xᵀW(y − fit))² / xᵀWx for each of the given features, which need not be among those of the fit."""
         residual = np.zeros(len(self._matrix))
         residual[: self.layout.size] = -self.layout.raw_coefficients(fitted, coefficients)
         residual[RESPONSE] = 1.0
         products = blas.dsymv(1.0, self._matrix.T, residual, lower=1)
-
-        def statistic(block: tuple[slice, slice, Floats]) -> Floats:
-            raw, _, transform = block
-            squares = np.einsum("ij,ij->j", transform, self._matrix[raw, raw] @ transform)
-            return (products[raw] @ transform) ** 2 / (
-                np.abs(squares) + 1e-6 * self._uncancelled_squares(raw, transform) + 1e-300
-            )
-
-        return np.concatenate(threads.map(statistic, self.layout.transforms(columns)))
+        blocks = self.layout.transforms(columns)
+        return np.concatenate([products[raw] @ transform for raw, _, transform in blocks]) ** 2 / self._squares(
+            blocks, threads
+        )
 
     def _uncancelled_squares(self, raw: slice, transform: Floats) -> Floats:
         """The features' sums of squares if nothing in them cancelled."""

@@ -6,43 +6,44 @@ import numpy as np
 
 from ssanova.bases.base import SolvedFit
 from ssanova.bases.spline.accumulator import RawGram
+from ssanova.bases.spline.anova import Anova, regression_smoothing
+from ssanova.bases.spline.autocorrelation import LaggedGrams, estimate_rho
 from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.layout import Features, Layout
 from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
 from ssanova.bases.spline.problem import SplineProblem, Tolerances
 from ssanova.bases.spline.sizing import FEATURES, knot_counts
 from ssanova.bases.spline.surface import SplineSurface
-from ssanova.errors import Notice
+from ssanova.bases.spline.ties import smooth_shared_errors
+from ssanova.errors import InputError, Notice
 from ssanova.kernels import SMOOTH, Factor
-from ssanova.options import SplineBasis
+from ssanova.options import Autocorrelation, SplineBasis
 from ssanova.rows.encoding import Rows
 from ssanova.rows.training import TrainingSet
-from ssanova.runtime.arrays import Floats
+from ssanova.runtime.arrays import Floats, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior
 from ssanova.terms.structure import Role
 
-# A subspace whose edf passes this share of its features could use more knots.
-_USED_UP = 0.85
-
 
 class SplineFitter:
-    def __init__(self, options: SplineBasis, training: TrainingSet, threads: Threads) -> None:
+    def __init__(
+        self, options: SplineBasis, autocorrelation: Autocorrelation | None, training: TrainingSet, threads: Threads
+    ) -> None:
+        self._autocorrelation = autocorrelation
         self._training, self._threads = training, threads
         structure = self._structure = training.structure
-        distinct = training.distinct
-        self._knots, _ = knot_counts(structure, training.n, distinct, options.knots)
-        self._more_values = [
-            any(SMOOTH in structure.predictors[v].kernel.parts and distinct[v] > knots for v in term)
-            for term, knots in zip(structure.terms, self._knots, strict=True)
-        ]
+        self._knots, _ = knot_counts(structure, training.n, training.distinct, options.knots)
+        self._own_knots = options.knots is not None
         self._layout, moments = self._lay_out()
         self._candidates = Candidates.of(structure, self._layout, moments, float(training.sample.weights.mean()))
-        discrete = [SMOOTH not in subspace.parts for subspace in structure.penalised]
-        self._discrete = structure.null_size + int(self._candidates.sizes[discrete].sum())
-        self._own_knots = options.knots is not None
+        self._is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
+        self._discrete = structure.null_size + int(self._candidates.sizes[~self._is_smooth].sum())
+        self._rho: float | None = None
+        self._plain: RawGram | None = None
         self._all_rows: SplineProblem | None = None
+        self._solved: SolvedFit | None = None
         self._max_features = len(self._candidates.groups) if options.knots else FEATURES + self._discrete
 
     def _lay_out(self) -> tuple[Layout, list[Floats]]:
@@ -63,7 +64,10 @@ class SplineFitter:
             kernel = predictors[variable].kernel
             if isinstance(kernel, Factor):
                 return factor_margin(variable, kernel, self._training.counts[variable])
-            return numeric_margin(variable, kernel, self._training.distributions[variable], knots, role)
+            distribution = self._training.distributions[variable]
+            # Whoever asks for a knot at every value gets the exact smoothing spline.
+            exact = self._own_knots and knots >= len(distribution.distinct)
+            return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
 
         made = self._threads.map(margin, keys)
         return Layout([one for one, _ in made], terms), [moments for _, moments in made]
@@ -85,42 +89,79 @@ class SplineFitter:
             tolerances = Tolerances(min_edf=0.1, max_features=min(most, tolerances.max_features), deviance=0.15)
         return SplineProblem(self._candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads)
 
+    def _of_some_terms(self, rows: Rows, terms: Mask) -> SplineProblem:
+        """As a subsample, with the other terms' features 0, and with no cap on the features."""
+        margins, is_used = self._layout.margin_features(rows.points), np.append(True, terms)
+
+        def gram_of(columns: Features) -> Gram:
+            features = self._layout.features(columns, margins) * is_used[columns.terms, None]
+            return Gram.of(features, rows.response, rows.weights)
+
+        candidates = self._candidates.rescaled(np.where(is_used[self._candidates.columns.terms], 1.0, 1e-30))
+        tolerances = Tolerances(min_edf=0.02, max_features=self._max_features, deviance=0.1)
+        return SplineProblem(candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads)
+
     def all_rows(self, approximate: bool = False) -> SplineProblem:
         if self._all_rows is None:
-            raw = self._training.over_rows(partial(RawGram.of, self._layout), RawGram.merge)
-            gram_of, z_squared = partial(raw.gram, threads=self._threads), partial(raw.z_squared, threads=self._threads)
-            min_edf, deviance = (0.01, 0.05) if approximate else (1e-3, 0.01)
-            # Whoever sets the knots gets all of them.
-            tolerances = Tolerances(1e-6 if self._own_knots else min_edf, self._max_features, deviance)
-            self._all_rows = SplineProblem(
-                self._candidates, gram_of, raw.n, self._log_traces, tolerances, self._threads, z_squared
-            )
+            if self._autocorrelation is None:
+                raw = self._training.over_rows(partial(RawGram.of, self._layout), RawGram.merge)
+            else:
+                raw = self._whitened(self._autocorrelation)
+            self._all_rows = self._problem(raw, approximate)
         return self._all_rows
 
+    def _whitened(self, options: Autocorrelation) -> RawGram:
+        grams = self._training.over_rows(partial(LaggedGrams.of, self._layout), LaggedGrams.merge).close()
+        if options.groups is not None and 2 * grams.lagged.n < grams.plain.n - 1:
+            raise InputError(
+                "series_too_short",
+                f"`{options.groups}` changes between most rows and the next, so there is hardly a series for "
+                f"`autocorrelation`. Sort the rows by `{options.groups}`, and then by time.",
+                options.groups,
+            )
+        self._plain, self._rho = grams.plain, options.rho
+        if self._rho is None:
+            with self._training.monitor.phase("solve"):
+                self._rho = estimate_rho(grams, partial(self._problem, approximate=True), self._threads)
+        return grams.whitened(self._rho)
+
+    def _problem(self, raw: RawGram, approximate: bool) -> SplineProblem:
+        candidates, threads = self._candidates, self._threads
+        if self._plain is not None and raw is not self._plain:
+            # Whitening shrinks the features that move slowly in the rows' order, and magnifies the others.
+            whitened, plain = (one.squares(candidates.columns, threads) for one in (raw, self._plain))
+            candidates = candidates.rescaled(whitened / plain)
+        min_edf, deviance = (0.01, 0.05) if approximate else (1e-3, 0.01)
+        # Whoever sets the knots gets all of them.
+        tolerances = Tolerances(1e-6 if self._own_knots else min_edf, self._max_features, deviance)
+        gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)
+        return SplineProblem(candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared)
+
+    def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
+        if self._autocorrelation is not None:
+            return log_ratios, ()
+        return smooth_shared_errors(self._training, log_ratios, self.solve(log_ratios), self._of_some_terms)
+
     def solve(self, log_ratios: Floats) -> SolvedFit:
-        active, solution = self.all_rows().solve(log_ratios)
-        groups = self._candidates.groups[active.indices]
+        if self._solved is None or not np.array_equal(self._solved.surface.posterior.log_ratios, log_ratios):
+            self._solved = self._solve(log_ratios)
+        return self._solved
+
+    def _solve(self, log_ratios: Floats) -> SolvedFit:
+        anova_ratios = regression_smoothing(self._structure, self._candidates, self._training.n, log_ratios)
+        least = np.min([np.full_like(log_ratios, np.inf), *anova_ratios.values()], axis=0)
+        needed = self._candidates.active_features(least, 0.1, self._max_features)
+        active, solution = self.all_rows().solve(log_ratios, needed)
+        columns, groups = self._candidates.columns.take(active.indices), self._candidates.groups[active.indices]
         posterior = Posterior(active.gram, groups, log_ratios, solution.coefficients())
-        surface = SplineSurface(self._layout, self._candidates.columns.take(active.indices), posterior)
+        plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
+        anova = Anova.of(self._structure, columns.terms - 1, plain, groups, anova_ratios, self._threads)
+        surface = SplineSurface(self._layout, columns, posterior, anova, plain)
         edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
         aliased = np.searchsorted(np.flatnonzero(groups == NULL), active.ridge.aliased) - 1
-        warnings = self._used_up(edf / self._candidates.counts(active.chosen))
-        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), warnings)
+        return SolvedFit(
+            surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, tuple(self._knots)
+        )
 
     def _log_traces(self) -> Floats:
         return self._structure.log_traces(self._training.sample.points)
-
-    def _used_up(self, shares: Floats) -> tuple[Notice, ...]:
-        terms = {
-            subspace.term: None
-            for subspace, share in zip(self._structure.penalised, shares, strict=True)
-            if share > _USED_UP and SMOOTH in subspace.parts and self._more_values[subspace.term]
-        }
-        return tuple(
-            Notice(
-                "basis_used_up",
-                f"`{self._structure.term_labels[term]}` may need more than its {self._knots[term]} knots per variable. "
-                "Raise the basis's `knots`, and see whether the fit changes.",
-            )
-            for term in terms
-        )

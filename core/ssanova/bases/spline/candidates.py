@@ -6,7 +6,7 @@ an interaction have next to none, and leaving them out makes the solver many tim
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -62,6 +62,11 @@ class Candidates:
             np.log(np.maximum(np.concatenate(products), 1e-100) * mean_weight),
             len(structure.penalised),
         )
+
+    def rescaled(self, factors: Floats) -> "Candidates":
+        """With each feature's mean square times its factor, or rather its subspace's median one, to keep the order."""
+        medians = [np.median(np.log(factors[self.groups == group])) for group in range(self.n_groups)]
+        return replace(self, log_moments=self.log_moments + np.append(medians, 0.0)[self.groups])
 
     @cached_property
     def sizes(self) -> Ints:

@@ -221,6 +221,22 @@ def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floa
 
 
 @compiled
+def accumulate_lagged(
+    arrays: LayoutArrays, term: int, later_rows: Ints, columns: Places, runs: Floats, gram: Floats
+) -> None:
+    """Add xᵢxᵢ₋₁ᵀ + xᵢ₋₁xᵢᵀ for each of those rows i to one term's rows of the Gram, from its own block on."""
+    first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
+    matrix, stride, values, total = gram.ctypes.data, gram.shape[1], runs.ctypes.data, runs.shape[1]
+    for later in later_rows:
+        for row, other in ((later, later - 1), (later - 1, later)):
+            for own in range(first, first + size):
+                top = columns[np.uint64(row), np.uint64(own)] * stride
+                for run in range(first, total):
+                    at = top + columns[np.uint64(other), np.uint64(run)]
+                    add_outer(matrix, at, stride, values, 4 * (row * total + own), 4 * (other * total + run))
+
+
+@compiled
 def sum_of_terms(arrays: LayoutArrays, terms: Ints, points: Floats, coefficients: Floats) -> Floats:
     """The sum of the given terms at each point."""
     count = points.shape[1]

@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from ssanova.bases.spline.compiled import margin_features
 from ssanova.kernels import LINE, SMOOTH, Continuous, Factor, bsplines
+from ssanova.kernels.periodic import Periodic
 from ssanova.rows.distribution import EmpiricalDistribution, spanning
 from ssanova.runtime.arrays import Floats
 from ssanova.terms.structure import Role
@@ -16,10 +17,14 @@ from ssanova.terms.structure import Role
 
 @dataclass(frozen=True)
 class BSplines:
-    """B-splines on knots in [0, 1]. A factor's indicators are those of degree 0, with a knot at each code."""
+    """B-splines on knots in [0, 1]. A factor's indicators are those of degree 0, with a knot at each code.
+
+    Beyond the knots they go on as straight lines, or as constants if they are `held`.
+    """
 
     knots: Floats
     degree: int
+    held: bool = False
 
     @property
     def size(self) -> int:
@@ -32,7 +37,7 @@ class BSplines:
 
     @cached_property
     def polynomials(self) -> Floats:
-        """[piece, power, B-spline]. Outside the knots a spline goes on straight, and an indicator is 0."""
+        """[piece, power, B-spline]. Outside the knots an indicator is 0."""
         table = np.zeros((len(self.origins), 4, 4))
         if self.degree == 0:
             table[1:-1, 0, 0] = 1.0
@@ -45,7 +50,7 @@ class BSplines:
         lanes = (np.clip(pieces - 1, 0, len(self.knots) - 2) + np.arange(width)) % width
         for power in range(width):
             table[:, power, :width] = spline(self.origins, power)[pieces, lanes] / math.factorial(power)
-        table[[0, -1], 2:] = 0.0
+        table[[0, -1], 1 if self.held else 2 :] = 0.0
         return table
 
     def at(self, points: Floats, coefficients: Floats) -> Floats:
@@ -64,22 +69,23 @@ class Margin:
         return self.splines.at(points[self.variable], self.transform)
 
 
-def _knots(kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role) -> Floats:
+def _knots(kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role, thin: bool) -> Floats:
     if SMOOTH not in kernel.parts:
         return np.array([0.0, 1.0])
+    knots = distribution.knots_with_tails(count) if role == "main_effect" else distribution.knots(count)
+    knots = distribution.thinned(knots) if thin else knots
     if role != "main_effect":
         # Knots are dear in an interaction, so the domain's ends stand in for nearby extremes. But one without its
         # margin needs the room between them: it takes on the missing term, and makes up for ∫f = 0 outside the data.
         few_knots = role == "interaction" and count < len(distribution.distinct)
-        return spanning(distribution.knots(count), min(0.1, 1.5 / count) if few_knots else 1e-9)
-    knots = distribution.knots_with_tails(count)
+        return spanning(knots, min(0.1, 1.5 / count) if few_knots else 1e-9)
     # A main effect whose line is unpenalised is straight beyond the data, as splines are beyond their knots. And with
     # the last knot on it, a far outlier meets one B-spline, not three with huge coefficients that cancel.
     return knots if LINE in kernel.parts else spanning(knots, 1e-9)
 
 
 def numeric_margin(
-    variable: int, kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role
+    variable: int, kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role, thin: bool = True
 ) -> tuple[Margin, Floats]:
     """The margin, and the mean square of each of its features over the data.
 
@@ -88,9 +94,16 @@ def numeric_margin(
 
     A main effect is also made orthogonal to the null space, which leaves the fit as it is.
     Otherwise one far outlier would make every feature nearly a straight line where the other rows lie.
+    An interaction needs its features to average 0 over the domain, so there the domain itself leaves far values out.
     """
-    knots = _knots(kernel, distribution, count, role)
     is_main_effect = role == "main_effect"
+    near = (
+        None
+        if is_main_effect or SMOOTH not in kernel.parts or isinstance(kernel, Periodic)
+        else distribution.near_domain()
+    )
+    distribution = distribution if near is None else distribution.within(*near)
+    knots = _knots(kernel, distribution, count, role, thin)
     splines = BSplines(knots, kernel.degree)
     points, weights = distribution.quadrature(knots)
     design = splines.at(points, np.eye(splines.size)) * np.sqrt(weights)[:, None]
@@ -110,6 +123,8 @@ def numeric_margin(
         visible = len(distribution.distinct) - (1 + lines.shape[1] if is_main_effect else 0)
         smooth = smooth @ rotation[: max(visible, 1)].T
     transform = np.ascontiguousarray(np.hstack([lines, smooth]))
+    if near is not None:
+        splines = BSplines(near[0] + (near[1] - near[0]) * knots, kernel.degree, held=True)
     return Margin(variable, splines, transform), ((design @ transform) ** 2).sum(axis=0)
 
 

@@ -64,9 +64,13 @@ class SplineProblem:
         self._z_squared = z_squared
         self._last: tuple[Floats, ActiveSet, Solution] | None = None
 
-    def solve(self, log_ratios: Floats) -> tuple[ActiveSet, Solution]:
-        if self._last is None or not np.array_equal(self._last[0], log_ratios):
-            active = self._active_set(self._choose(log_ratios))
+    def solve(self, log_ratios: Floats, needed: Mask | None = None) -> tuple[ActiveSet, Solution]:
+        """The active set will also hold the `needed` features."""
+        known = self._last[1].chosen if self._last and np.array_equal(self._last[0], log_ratios) else None
+        chosen = self._choose(log_ratios) if known is None else known
+        chosen = chosen if needed is None else chosen | needed
+        if self._last is None or known is None or not np.array_equal(chosen, known):
+            active = self._active_set(chosen)
             self._last = log_ratios, active, active.ridge.solve(log_ratios)
         return self._last[1:]
 
@@ -75,7 +79,7 @@ class SplineProblem:
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum:
         # A θ that has collapsed has no gradient, so every subspace starts with some freedom.
-        point = self._cold_start() if start is None else np.minimum(start, self._candidates.log_ratios_for_edf(1))
+        point = self.cold_start() if start is None else np.minimum(start, self._candidates.log_ratios_for_edf(1))
         optimum = self._descend(criterion, point)
         if self._z_squared is None:
             return optimum
@@ -138,10 +142,15 @@ class SplineProblem:
         self._last = optimum.log_ratios, active, solution
         return optimum
 
-    def _cold_start(self) -> Floats:
+    def cold_start(self) -> Floats:
         """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
         rank = int(np.clip(self._n // (5 * max(self._candidates.n_groups, 1)), 0, 8))
         return self._candidates.log_ratios_for_edf(rank)
+
+    def active_columns(self, log_ratios: Floats) -> tuple[Features, Ints]:
+        """The features that matter there, with their subspaces."""
+        indices = np.flatnonzero(self._choose(log_ratios, slack=2))
+        return self._candidates.columns.take(indices), self._candidates.groups[indices]
 
     def _choose(self, log_ratios: Floats, slack: float = 1) -> Mask:
         """With `slack`, also features that many times weaker, so that a search has room to move."""

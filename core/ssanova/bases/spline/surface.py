@@ -1,72 +1,66 @@
 """A fitted function on the `spline` basis."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
 from ssanova.bases.base import WHOLE, Arrays, Component, Decomposition
-from ssanova.bases.spline import compiled
+from ssanova.bases.packing import pack_gram, unpack_gram
+from ssanova.bases.spline.anova import Anova
+from ssanova.bases.spline.expansion import Expansion
 from ssanova.bases.spline.layout import Features, Layout
 from ssanova.bases.spline.margins import BSplines, Margin
 from ssanova.kernels import Factor
-from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats
+from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import Posterior
 from ssanova.terms.structure import Structure
-
-_BLOCK = 1024
 
 
 @dataclass(frozen=True)
 class SplineSurface:
+    """`plain_gram` is the posterior's own, unless that one is of whitened rows."""
+
     layout: Layout
     columns: Features
     posterior: Posterior
-
-    @property
-    def decomposition(self) -> Decomposition:
-        posterior = self.posterior
-        return Decomposition(posterior.gram, self.columns.terms - 1, posterior.groups, posterior.coefficients)
-
-    def values(self, points: Floats, component: Component = WHOLE) -> Floats:
-        arrays, terms = self._parts(component)
-        return compiled.sum_of_terms(arrays, terms, points, self._coefficients)
-
-    def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
-        (arrays, terms), count = self._parts(component), points.shape[1]
-        columns, runs = self.layout.buffers(min(count, _BLOCK))
-        variances = np.empty(count)
-        for start in range(0, count, _BLOCK):
-            ones = np.ones(min(_BLOCK, count - start))
-            compiled.expand(arrays, terms, points, start, ones, columns, runs)
-            forms = compiled.quadratic_forms(arrays, terms, columns, runs[: len(ones)], self._covariance)
-            variances[start : start + _BLOCK] = forms
-        return np.maximum(variances, 0.0)
-
-    def _parts(self, component: Component) -> tuple[compiled.LayoutArrays, Ints]:
-        if component == WHOLE:
-            return self.layout.arrays, np.arange(len(self.layout.terms) + 1)
-        variables = [[], *([self.layout.margins[margin].variable for margin in term] for term in self.layout.terms)]
-        terms = np.flatnonzero([component.includes(term, own) for term, own in enumerate(variables, -1)])
-        return self.layout.arrays if component.derivative is None else self.layout.derivative_arrays(
-            component.derivative
-        ), terms
+    anova: Anova
+    plain_gram: Gram
+    _sums: dict[tuple[int, ...], Expansion] = field(default_factory=dict, repr=False, compare=False)
 
     @cached_property
-    def _coefficients(self) -> Floats:
-        return self.layout.raw_coefficients(self.columns, self.posterior.coefficients)
+    def decomposition(self) -> Decomposition:
+        gram, groups, coefficients = self.plain_gram, self.posterior.groups, self.posterior.coefficients
+        return Decomposition(gram, self.anova.column_terms, groups, coefficients, self.anova.parts(coefficients))
+
+    def values(self, points: Floats, component: Component = WHOLE) -> Floats:
+        return self._expansion(component.terms).values(points, component.derivative)
+
+    def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
+        return self._expansion(component.terms).variances(points, component.derivative)
+
+    def _expansion(self, terms: tuple[int, ...] | None) -> Expansion:
+        if terms is None:
+            return self._whole
+        if terms not in self._sums:
+            support = self.anova.support(terms)
+            layout = Layout(self.layout.margins, [self.layout.terms[term] for term in support[1:]])
+            used = self.anova.columns(support)
+            columns = Features(np.searchsorted(support, self.anova.column_terms[used]), self.columns.factors[used])
+            of_terms = partial(self.anova.coefficients, terms)
+            self._sums[terms] = Expansion(
+                layout, columns, of_terms(self.posterior.coefficients), lambda: of_terms(of_terms(self._covariance).T)
+            )
+        return self._sums[terms]
+
+    @cached_property
+    def _whole(self) -> Expansion:
+        return Expansion(self.layout, self.columns, self.posterior.coefficients, self.posterior.covariance)
 
     @cached_property
     def _covariance(self) -> Floats:
-        """In raw coordinates: the blocks on and above the diagonal."""
-        covariance, size = self.posterior.covariance(), self.layout.size
-        blocks = self.layout.transforms(self.columns)
-        half, whole = np.zeros((size, len(covariance))), np.zeros((size, size))
-        for raw, own, transform in blocks:
-            half[raw, own.start :] = transform @ covariance[own, own.start :]
-        for raw, own, transform in blocks:
-            whole[: raw.stop, raw] = half[: raw.stop, own] @ transform.T
-        return whole
+        return self.posterior.covariance()
 
     def arrays(self) -> Arrays:
         terms = np.full((len(self.layout.terms), 4), -1)
@@ -75,11 +69,14 @@ class SplineSurface:
         margins = self.layout.margins
         return {
             "margin_variables": np.array([margin.variable for margin in margins], np.int64),
+            "margins_held": np.array([margin.splines.held for margin in margins], np.int64),
             "term_margins": terms,
             "column_terms": self.columns.terms,
             "column_factors": self.columns.factors,
             **{f"knots_{index}": margin.splines.knots for index, margin in enumerate(margins)},
             **{f"transform_{index}": margin.transform for index, margin in enumerate(margins)},
+            **{f"regression_{term}": matrix for term, matrix in enumerate(self.anova.regressions)},
+            **({} if self.plain_gram is self.posterior.gram else pack_gram("plain", self.plain_gram)),
         }
 
     @classmethod
@@ -89,7 +86,9 @@ class SplineSurface:
         for index, variable in enumerate(arrays["margin_variables"].astype(np.int64, casting="safe").tolist()):
             kernel = dict(enumerate(structure.predictors))[variable].kernel
             knots, transform = (arrays[f"{name}_{index}"].astype(np.float64) for name in ("knots", "transform"))
-            splines = BSplines(knots, 0 if isinstance(kernel, Factor) else kernel.degree)
+            splines = BSplines(
+                knots, 0 if isinstance(kernel, Factor) else kernel.degree, bool(arrays["margins_held"][index])
+            )
             if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
                 raise ValueError("a margin's knots are not increasing")
             if transform.ndim != 2 or len(transform) != splines.size:
@@ -108,7 +107,19 @@ class SplineSurface:
             raise ValueError("its columns do not match its coefficients")
         if (np.diff(columns.terms) < 0).any() or np.count_nonzero(columns.terms <= 0) != 1:
             raise ValueError("its columns are out of order")
-        surface = cls(Layout(margins, terms), columns, posterior)
-        if not np.isfinite(surface._coefficients).all():
+        is_whitened = any(name.startswith("plain_") for name in arrays)
+        plain = unpack_gram("plain", arrays, count, posterior.gram.n) if is_whitened else posterior.gram
+        surface = cls(Layout(margins, terms), columns, posterior, _anova(structure, columns, arrays), plain)
+        if not np.isfinite(surface._whole.raw_coefficients).all():
             raise ValueError("its coefficients are not finite")
         return surface
+
+
+def _anova(structure: Structure, columns: Features, arrays: Arrays) -> Anova:
+    count = len(structure.terms) if any(name.startswith("regression_") for name in arrays) else 0
+    regressions = [arrays[f"regression_{term}"].astype(np.float64) for term in range(count)]
+    anova = Anova(structure, columns.terms - 1, regressions)
+    for term, matrix in enumerate(regressions):
+        if matrix.shape != (len(anova.columns(anova.lower(term))), len(anova.columns([term]))):
+            raise ValueError("the definitions of its terms do not match its columns")
+    return anova
