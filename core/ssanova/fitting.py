@@ -13,6 +13,7 @@ from ssanova.inference.description import Description
 from ssanova.inference.diagnose import diagnose
 from ssanova.limits import Limits
 from ssanova.model import Model
+from ssanova.model.bounds import far_variance
 from ssanova.options import AspRefined, Autocorrelation, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
 from ssanova.rows.sample import StoredSample
 from ssanova.rows.training import TrainingSet, read_training_set
@@ -78,6 +79,7 @@ def fit_table(
             diagnostics = diagnose(options, training, selection, solved, pool)
             monitor.tick(1.0)
     centre, scale = training.encoding.centre, training.encoding.scale
+    sample = StoredSample.of(training, options.seed)
     description = Description(
         options,
         training.structure,
@@ -88,8 +90,9 @@ def fit_table(
         scale,
         diagnostics,
         training.response_range,
+        far_variance(solved.surface, sample, diagnostics),
     )
-    return Model(description, solved.surface, StoredSample.of(training, options.seed))
+    return Model(description, solved.surface, sample)
 
 
 def _fitter(plan: Plan, training: TrainingSet, threads: Threads) -> SplineFitter | KernelFitter:

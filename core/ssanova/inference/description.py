@@ -13,7 +13,7 @@ class Description:
     """A prediction is `centre + scale · surface + offset`.
 
     `response_range` holds the extremes of the response less the offset. A model from file format 1 has none, and its
-    predictions are never bounded.
+    predictions are never bounded. A row is far from the data if its variance over σ² is above `far_variance`.
     """
 
     options: FitOptions
@@ -25,3 +25,4 @@ class Description:
     scale: float
     diagnostics: Diagnostics
     response_range: tuple[float, float] | None = None
+    far_variance: float = 0.0

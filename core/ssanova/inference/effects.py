@@ -15,6 +15,8 @@ from ssanova.runtime.arrays import Floats
 _POINTS = {1: 200, 2: 40}
 _SLICES = (0.1, 0.5, 0.9)
 _MOST_POINTS = 20_000
+# Away from the data, an effect may leave its range over them by this share of the response's range.
+_BEYOND = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,17 @@ class TermGrid:
     variables: tuple[int, ...]
     axes: tuple[Floats, ...]
     value: Floats
-    half_width: Floats
+    lower: Floats
+    upper: Floats
 
 
 def term_grid(
     description: Description, surface: Surface, sample: StoredSample, term: int, level: float, with_lower: bool = False
 ) -> TermGrid:
-    """`with_lower` adds the term's lower-order terms to it."""
+    """`with_lower` adds the term's lower-order terms to it.
+
+    In an empty corner the value is held near those at the data, as a prediction is. Its band stays as wide as it is.
+    """
     structure = description.structure
     terms = (*structure.lower_terms[term], term) if with_lower else (term,)
     variables = structure.terms[term]
@@ -54,23 +60,22 @@ def term_grid(
     points = np.zeros((len(structure.predictors), mesh[0].size))
     points[list(variables)] = [part.ravel() for part in mesh]
     value = surface.values(points, Component(terms)) * description.scale
-    se = np.sqrt(surface.variances(points, Component(terms))) * description.diagnostics.sigma
-    half_width, shape = half_widths(se, None, level, description.diagnostics), mesh[0].shape
-    return TermGrid(
-        " + ".join(structure.term_labels[one] for one in terms),
-        variables,
-        axes,
-        value.reshape(shape),
-        half_width.reshape(shape),
-    )
+    variances, held = surface.variances(points, Component(terms)), value
+    half_width = half_widths(np.sqrt(variances) * description.diagnostics.sigma, None, level, description.diagnostics)
+    if description.response_range is not None:
+        seen, beyond = surface.values(sample.points, Component(terms)), _BEYOND * np.ptp(description.response_range)
+        low, high = seen.min() * description.scale - beyond, seen.max() * description.scale + beyond
+        held = np.where(variances > description.far_variance / 8, np.clip(value, low, high), value)
+    arrays = held, np.minimum(value - half_width, held), np.maximum(value + half_width, held)
+    label = " + ".join(structure.term_labels[one] for one in terms)
+    return TermGrid(label, variables, axes, *(array.reshape(mesh[0].shape) for array in arrays))
 
 
 def as_effect(description: Description, grid: TermGrid) -> Effect:
     predictors = [description.structure.predictors[variable] for variable in grid.variables]
     mesh = np.meshgrid(*grid.axes, indexing="ij")
     columns = {one.name: one.from_unit(part.ravel()) for one, part in zip(predictors, mesh, strict=True)}
-    value, half_width = grid.value.ravel(), grid.half_width.ravel()
-    return Effect(grid.label, columns, value, value - half_width, value + half_width)
+    return Effect(grid.label, columns, grid.value.ravel(), grid.lower.ravel(), grid.upper.ravel())
 
 
 def _axes(description: Description, sample: StoredSample, variables: tuple[int, ...]) -> tuple[Floats, ...]:

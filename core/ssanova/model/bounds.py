@@ -5,12 +5,23 @@ import math
 import numpy as np
 
 from ssanova.bases.base import Component, Surface
+from ssanova.diagnostics import Diagnostics
 from ssanova.errors import Notice
 from ssanova.inference.description import Description
+from ssanova.rows.sample import StoredSample
 from ssanova.runtime.arrays import Floats
 
 # A row is far from the data if its standard error exceeds so many σ. That of a training row is always below σ.
 _FAR = 2.5
+
+
+def far_variance(surface: Surface, sample: StoredSample, diagnostics: Diagnostics) -> float:
+    """Where rows repeat, σ understates the noise. Then a row is far if it is less certain than any of the data."""
+    gram = surface.decomposition.gram
+    usual = float(_FAR**2 * gram.n / gram.xx[0, 0])
+    if any(warning.code == "repeated_rows" for warning in diagnostics.warnings):
+        return min(usual, float(surface.variances(sample.points).max()))
+    return usual
 
 
 class Bounds:
@@ -29,9 +40,8 @@ class Bounds:
 
     def shifts(self, points: Floats, values: Floats) -> Floats | None:
         """What to add to each value, or None if all stay."""
-        rows, gram = np.flatnonzero((values < self._low) | (values > self._high)), self._surface.decomposition.gram
-        mean_weight = gram.xx[0, 0] / gram.n
-        rows = rows[self._surface.variances(np.ascontiguousarray(points[:, rows])) * mean_weight > _FAR**2]
+        rows = np.flatnonzero((values < self._low) | (values > self._high))
+        rows = rows[self._surface.variances(np.ascontiguousarray(points[:, rows])) > self._description.far_variance]
         if not len(rows):
             return None
         self._count += len(rows)

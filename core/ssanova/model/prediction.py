@@ -92,7 +92,11 @@ class Evaluator:
         if options.interval:
             se, between_levels = self._errors(points, None, units)
             half = half_widths(se, self._weights(matrix), options.level, description.diagnostics, between_levels)
-            parts |= {"se": se, "lower": values - half, "upper": values + half}
+            lower, upper = values - half, values + half
+            if shifts is not None and self._derivative is None:
+                # The function's own value may be right after all.
+                lower, upper = lower - np.maximum(shifts, 0), upper - np.minimum(shifts, 0)
+            parts |= {"se": se, "lower": lower, "upper": upper}
         if options.terms:
             parts |= self._terms(points, units, shifts if self._derivative is None else None)
         return Prediction(values, warnings=self.inputs.warnings() + self._bounds.warnings(), **parts)

@@ -33,7 +33,8 @@ class Panel:
     axes: tuple[Floats, ...]
     rows: Floats
     value: Floats
-    half_width: Floats
+    lower: Floats
+    upper: Floats
     reach: float
 
     def draw(self, axes: Axes) -> None:
@@ -51,7 +52,7 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterat
     order = sorted(range(len(grid.axes)), key=lambda k: structure.predictors[grid.variables[k]].is_factor)
     variables, axes = [grid.variables[k] for k in order], [grid.axes[k] for k in order]
     predictors = [structure.predictors[variable] for variable in variables]
-    value, half_width = grid.value.transpose(order), grid.half_width.transpose(order)
+    value, lower, upper = (array.transpose(order) for array in (grid.value, grid.lower, grid.upper))
     slices = list(itertools.product(*(range(len(axis)) for axis in axes[2:])))
     # The slices of a term share one colour scale. It suits the rows, and not the cells at the data's fringe.
     rows = sample.points[variables[:2]]
@@ -60,7 +61,7 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterat
         where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))
         cut: Any = (..., *at)
         drawn = tuple(predictors[:2]), tuple(axes[:2]), rows
-        yield Panel(grid.label, where, *drawn, value[cut], half_width[cut], reach)
+        yield Panel(grid.label, where, *drawn, value[cut], lower[cut], upper[cut], reach)
 
 
 def _at(predictor: Predictor, unit: float) -> str:
@@ -70,7 +71,15 @@ def _at(predictor: Predictor, unit: float) -> str:
 
 def _levels(axes: Axes, panel: Panel) -> None:
     axes.axvline(0, color=PALE, zorder=0)
-    axes.errorbar(panel.value, panel.axes[0], xerr=panel.half_width, fmt="o", color=BLUE, markersize=4, linewidth=1.4)
+    axes.errorbar(
+        panel.value,
+        panel.axes[0],
+        xerr=[panel.value - panel.lower, panel.upper - panel.value],
+        fmt="o",
+        color=BLUE,
+        markersize=4,
+        linewidth=1.4,
+    )
     axes.set_ylim(len(panel.value) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=4)
     mark(axes.yaxis, panel.predictors[0])
@@ -80,11 +89,11 @@ def _levels(axes: Axes, panel: Panel) -> None:
 def _curves(axes: Axes, panel: Panel) -> None:
     along, x = panel.predictors[0], positions(panel.predictors[0], panel.axes[0])
     levels = panel.predictors[1].levels if len(panel.axes) > 1 else ("",)
-    values, half_widths = (part.reshape(len(x), -1).T for part in (panel.value, panel.half_width))
+    curves = (part.reshape(len(x), -1).T for part in (panel.value, panel.lower, panel.upper))
     axes.axhline(0, color=PALE, zorder=0)
-    for index, (level, value, half) in enumerate(zip(levels, values, half_widths, strict=True)):
+    for index, (level, value, lower, upper) in enumerate(zip(levels, *curves, strict=True)):
         colour = f"C{index}" if level else BLUE
-        axes.fill_between(x, value - half, value + half, color=colour, alpha=0.18, linewidth=0)
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
         axes.plot(x, value, color=colour, linewidth=1.6, label=plain(level, 14))
     if len(levels) > 1:
         above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "columnspacing": 1}
@@ -132,5 +141,6 @@ def _occupied(panel: Panel) -> Mask:
         else max(3, 1 + 2 * round(len(axis) / 2 / len(np.unique(own))), round(60 / len(own) ** 0.5) | 1)
         for predictor, axis, own in zip(panel.predictors, panel.axes, cells, strict=True)
     ]
-    is_known = panel.half_width < max(panel.reach / 2, 6 * float(np.median(panel.half_width[cells])))
+    widths = panel.upper - panel.lower
+    is_known = widths < max(panel.reach, 6 * float(np.median(widths[cells])))
     return occupied | (maximum_filter(occupied, reach) & is_known)

@@ -15,6 +15,8 @@ _TAIL_ROWS = 10
 _TAIL_START = 0.75
 # Values are far if a gap of so many times the range of the others lies before them, or if they are so many ranges out.
 _FAR_GAP, _FAR_DISTANCE = 3, 100
+# That holds for the outer twentieth of the values. Up to a third can be far, behind a gap this many times wider.
+_WIDER_GAP = 10
 
 
 class EmpiricalDistribution:
@@ -76,10 +78,9 @@ class EmpiricalDistribution:
         It leaves some room on their side, so that they can differ from the last of the others.
         """
         values = self.distinct
-        outer = min(max(len(values) // 20, 3), (len(values) - 2) // 3)
-        if outer < 1:
+        if len(values) < 5:
             return None
-        first, last = -_last_near(-values[::-1], outer), _last_near(values, outer)
+        first, last = -_last_near(-values[::-1]), _last_near(values)
         if (first, last) == (values[0], values[-1]):
             return None
         before, after = (0.3 if is_cut else 0.05 for is_cut in (first > values[0], last < values[-1]))
@@ -123,10 +124,13 @@ def _spaced(rows_outside: Ints, in_tail: Mask) -> Mask:
     return kept
 
 
-def _last_near(values: Floats, outer: int) -> float:
-    """The greatest of the rising values that is not far. Only the last `outer` of them can be."""
-    tail, start = values[-1 - outer :], values[outer]
-    is_far = (np.diff(tail) > _FAR_GAP * (tail[:-1] - start)) | (tail[1:] - tail[0] > _FAR_DISTANCE * (tail[0] - start))
+def _last_near(values: Floats) -> float:
+    """The greatest of the rising values that is not far."""
+    most = (len(values) - 2) // 3
+    few = min(max(len(values) // 20, 3), most)
+    tail, start, edge = values[-1 - most :], values[few], values[-1 - few]
+    gaps = _FAR_GAP * np.where(np.arange(most) < most - few, _WIDER_GAP, 1) * (tail[:-1] - start)
+    is_far = (np.diff(tail) > gaps) | (tail[1:] - edge > _FAR_DISTANCE * (edge - start))
     return float(tail[is_far.argmax()] if is_far.any() else tail[-1])
 
 

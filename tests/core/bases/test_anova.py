@@ -29,12 +29,12 @@ def test_terms_sum_to_the_prediction_and_average_0_under_the_weights(data, optio
 
 
 @pytest.mark.parametrize("formula", ["y ~ x * z", FORMULA, "y ~ x + z * t"])
-def test_an_interaction_holds_nothing_additive_and_no_main_effect_is_larger_than_the_response(data, formula):
+def test_an_interaction_holds_nothing_additive_and_no_effect_is_much_larger_than_the_response(data, formula):
     model = ssanova.fit(data, formula)
     for label, values in model.evaluate(data, terms=True).terms.items():
         if ":" in label:
             assert ssanova.fit(data.assign(y=values), "y ~ " + label.replace(":", "+")).diagnostics.r_squared < 0.1
-    assert max(abs(one.value).max() for one in model.effects() if len(one.grid) == 1) < np.ptp(data.y)
+    assert max(abs(one.value).max() for one in model.effects()) < 1.25 * np.ptp(data.y)
     assert all(-0.3 < term.share < 1 for term in model.diagnostics.terms)
 
 

@@ -35,3 +35,16 @@ def test_smoothing_that_was_given_is_left_as_it_is():
     found = ssanova.fit({"x": x, "y": np.sin(1e4 * x)}, "y ~ x", selector=ssanova.Fixed(lambda_=1e-14)).diagnostics
     assert found.subspaces[0].lambda_over_theta == pytest.approx(1e-14)
     assert "repeated_rows" in codes(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("points", "options"), [(9, {}), (30, {"autocorrelation": True}), (30, {"basis": ssanova.KernelBasis()})]
+)
+def test_where_the_smoothing_stays_the_predictions_still_keep_to_the_data(points, options):
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        x = random.random(points)
+        y = np.sin(6 * x) + random.normal(0, 0.5, points)
+        model = ssanova.fit({"x": x.repeat(20), "y": y.repeat(20)}, "y ~ x", **options)
+        found = model.predict({"x": np.linspace(x.min(), x.max(), 300)})
+        assert max(y.min() - found.min(), found.max() - y.max()) < 0.15 * np.ptp(y)

@@ -109,3 +109,17 @@ def test_fine_detail_in_a_surface_is_laid_to_the_interaction():
     frame, _ = table(6000)
     found = warned(frame, np.sin(40 * frame.x) * np.sin(50 * frame.z) + 0.5 * frame.e, "y ~ x * z")
     assert found["basis_used_up"].message.startswith("`x:z` may need more")
+
+
+def test_correlated_errors_are_named_in_a_short_series_whose_curve_follows_them_and_under_a_steep_trend():
+    frame, random = table(150)
+    assert "correlated_residuals" in warned(frame, np.sin(6 * frame.t) + 0.5 * ar1_errors(random, 150, 0.8), "y ~ t")
+    frame, random = table(1000)
+    assert "correlated_residuals" in warned(frame, 1000 * frame.t + 0.3 * ar1_errors(random, 1000, 0.8), "y ~ t")
+
+
+def test_a_missing_margin_in_time_order_is_not_taken_for_correlated_errors():
+    frame, _ = table(500)
+    assert list(warned(frame, np.sin(6 * frame.t) + frame.i * frame.t + 0.2 * frame.e, "y ~ g + t:g")) == [
+        "missing_margin"
+    ]

@@ -28,6 +28,8 @@ def test_a_row_far_from_the_data_is_held_to_the_responses_range_and_its_terms_st
     assert_allclose(found.values[:2] - 100, [net.min(), net.max()])
     assert_allclose(sum(found.terms.values()) + found.intercept + 100, found.values)
     assert (found.lower[:3] < found.values[:3]).all()
+    own = model.evaluate(ROWS, interval="confidence", extrapolation="linear")
+    assert_allclose([found.lower[0], found.upper[1]], [own.lower[0], own.upper[1]])
     assert codes(found.warnings) == ["missing_value", "far_from_data"]
     assert found.warnings[1].message.startswith("2 rows")
     slopes = model.evaluate(ROWS, derivative="x").values

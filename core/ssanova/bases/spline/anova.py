@@ -19,11 +19,14 @@ from ssanova.kernels import SMOOTH
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
-from ssanova.solvers.ridge import Ridge
+from ssanova.solvers.ridge import Posterior, Ridge, Solution
+from ssanova.solvers.sweep import best_shift
 from ssanova.terms.structure import Structure
 
 # A regression gives each smooth subspace a degree of freedom for so many rows, within these bounds.
 _ROWS_PER_EDF, _LEAST_EDF, _MOST_EDF = 10, 5, 60
+# Beyond so many columns, an eigendecomposition costs too much of a fit.
+_MOST_SWEPT = 400
 
 
 def regression_smoothing(structure: Structure, candidates: Candidates, n: int, fitted: Floats) -> dict[int, Floats]:
@@ -55,6 +58,16 @@ def _for_edf(candidates: Candidates, edf: int) -> Floats:
     return found
 
 
+def _solve(ridge: Ridge, log_ratios: Floats) -> Solution:
+    """Where the data lie along a line, an interaction is all but additive, and even slight shrinkage would leave it
+    mostly that. There GCV may lower the smoothing.
+    """
+    solution = ridge.solve(log_ratios)
+    if solution.roughness < 0.02 * solution.rss or ridge.size > _MOST_SWEPT or ridge.null_size == len(ridge.groups):
+        return solution
+    return ridge.solve(log_ratios + np.clip(best_shift(ridge, log_ratios, 1.4)[0], -10, 0))
+
+
 @dataclass(frozen=True)
 class Anova:
     """`column_terms` gives each column's term, in rising order from the constant.
@@ -72,21 +85,24 @@ class Anova:
         cls,
         structure: Structure,
         column_terms: Ints,
-        gram: Gram,
-        groups: Ints,
+        fit: Posterior,
         log_ratios: Mapping[int, Floats],
         threads: Threads,
     ) -> "Anova":
-        """`log_ratios` smooths each interaction's regression."""
-        plain = cls(structure, column_terms, ())
+        """`fit` has the Gram of the data's weights, and `log_ratios` smooths each interaction's regression."""
+        plain, gram = cls(structure, column_terms, ()), fit.gram
 
         def regression(term: int) -> Floats:
-            lower = plain.columns(plain.lower(term))
-            products = gram.xx[lower, plain.own(term)]
+            lower, own = plain.columns(plain.lower(term)), plain.own(term)
+            products = gram.xx[lower, own]
             coefficients = np.zeros_like(products)
             if len(lower) > 1:
+                beta = fit.coefficients[own]
+                target = Gram(
+                    gram.xx[np.ix_(lower, lower)], products @ beta, float(beta @ gram.xx[own, own] @ beta), gram.n
+                )
                 coefficients = (
-                    Ridge(gram.take(lower), groups[lower], threads).solve(log_ratios[term]).covariance() @ products
+                    _solve(Ridge(target, fit.groups[lower], threads), log_ratios[term]).covariance() @ products
                 )
             coefficients[0] += (products[0] - gram.xx[0, lower] @ coefficients) / gram.xx[0, 0]
             return coefficients

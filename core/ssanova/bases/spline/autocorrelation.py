@@ -91,8 +91,10 @@ def _factors(rho: float) -> list[float]:
     return [factor / (1 - rho**2) for factor in (1 + rho**2, -rho, -(rho**2))]
 
 
-def estimate_rho(grams: LaggedGrams, problem_of: Callable[[RawGram], SplineProblem], threads: Threads) -> float:
-    """Minimise REML over ρ and over the smoothing parameters, in turn.
+def estimate_rho(
+    grams: LaggedGrams, problem_of: Callable[[RawGram], SplineProblem], threads: Threads
+) -> tuple[float, float]:
+    """Minimise REML over ρ and over the smoothing parameters, in turn. The result is ρ, and REML there.
 
     The data tell the innovations' variance σ²(1 − ρ²) well whatever ρ is. So a step in ρ holds λ(1 − ρ²), which keeps
     the prior of the function as it is, and few rounds are needed.
@@ -109,7 +111,7 @@ def estimate_rho(grams: LaggedGrams, problem_of: Callable[[RawGram], SplineProbl
         problem = problem_of(grams.whitened(rho))
         start = log_ratios + math.log1p(-(before**2)) - math.log1p(-(rho**2))
         log_ratios = problem.minimise(Reml(), start).log_ratios
-    return rho
+    return rho, float(best.fun)
 
 
 def _reml_in_rho(

@@ -1,5 +1,6 @@
 """The `spline` basis of one fit."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +23,7 @@ from ssanova.rows.encoding import Rows
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats, Mask
 from ssanova.runtime.threads import Threads
+from ssanova.solvers.criteria import Reml
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import NULL, Posterior
 from ssanova.terms.structure import Role
@@ -110,6 +112,13 @@ class SplineFitter:
             self._all_rows = self._problem(raw, approximate)
         return self._all_rows
 
+    def test_autocorrelation(self) -> tuple[float, float]:
+        """ρ of AR(1) errors, and the deviance that REML gains by them."""
+        grams = self._training.over_rows(partial(LaggedGrams.of, self._layout), LaggedGrams.merge).close()
+        self._plain, problem_of = grams.plain, partial(self._problem, approximate=True)
+        rho, value = estimate_rho(grams, problem_of, self._threads)
+        return rho, problem_of(grams.plain).minimise(Reml()).value - value
+
     def _whitened(self, options: Autocorrelation) -> RawGram:
         grams = self._training.over_rows(partial(LaggedGrams.of, self._layout), LaggedGrams.merge).close()
         if options.groups is not None and 2 * grams.lagged.n < grams.plain.n - 1:
@@ -122,7 +131,7 @@ class SplineFitter:
         self._plain, self._rho = grams.plain, options.rho
         if self._rho is None:
             with self._training.monitor.phase("solve"):
-                self._rho = estimate_rho(grams, partial(self._problem, approximate=True), self._threads)
+                self._rho = estimate_rho(grams, partial(self._problem, approximate=True), self._threads)[0]
         return grams.whitened(self._rho)
 
     def _problem(self, raw: RawGram, approximate: bool) -> SplineProblem:
@@ -150,12 +159,14 @@ class SplineFitter:
     def _solve(self, log_ratios: Floats) -> SolvedFit:
         anova_ratios = regression_smoothing(self._structure, self._candidates, self._training.n, log_ratios)
         least = np.min([np.full_like(log_ratios, np.inf), *anova_ratios.values()], axis=0)
-        needed = self._candidates.active_features(least, 0.1, self._max_features)
+        needed = self._candidates.active_features(least, 0.01, self._max_features)
         active, solution = self.all_rows().solve(log_ratios, needed)
         columns, groups = self._candidates.columns.take(active.indices), self._candidates.groups[active.indices]
         posterior = Posterior(active.gram, groups, log_ratios, solution.coefficients())
         plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
-        anova = Anova.of(self._structure, columns.terms - 1, plain, groups, anova_ratios, self._threads)
+        anova = Anova.of(
+            self._structure, columns.terms - 1, replace(posterior, gram=plain), anova_ratios, self._threads
+        )
         surface = SplineSurface(self._layout, columns, posterior, anova, plain)
         edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
         aliased = np.searchsorted(np.flatnonzero(groups == NULL), active.ridge.aliased) - 1

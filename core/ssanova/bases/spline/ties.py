@@ -24,11 +24,12 @@ from ssanova.solvers.criteria import Reml
 from ssanova.terms.structure import Structure
 
 # A fit is suspect if it spends a degree of freedom on so few distinct points. Fewer than the least tell nothing.
-_POINTS_PER_EDF, _LEAST_POINTS = 5, 10
+_POINTS_PER_EDF, _LEAST_POINTS = 5, 4
 # REML on the means must reject the fit's smoothing by this much deviance, in all and for each point.
 _DEVIANCE, _DEVIANCE_PER_POINT = 12.0, 0.3
-# Between the points, the fit may leave the range of their means by this share of it.
-_OVERSHOOT = 0.05
+# Between the points, the fit may leave the range of their means by the first share of it. The second is a swing even
+# where the points are too few for REML to tell noise from signal.
+_OVERSHOOT, _SWING = 0.05, 0.25
 
 
 def smooth_shared_errors(
@@ -57,10 +58,13 @@ def smooth_shared_errors(
         best = problem.minimise(Reml())
         smoother = np.where(own, np.maximum(floor, best.log_ratios), floor)
         excess = problem.score(Reml(), floor) - problem.score(Reml(), smoother)
+        overshoot = _overshoot(structure, fit.surface, rows, others)
         if excess > max(_DEVIANCE, _DEVIANCE_PER_POINT * len(firsts)):
-            is_wild = are_copies or _leaves_range(structure, fit.surface, rows, others)
+            is_wild = are_copies or overshoot > _OVERSHOOT
             floor = smoother if is_wild else floor
             notices.append(_notice(training, is_tied, len(firsts), is_wild))
+        elif overshoot > _SWING and 2 * len(firsts) <= len(sample) and term_edf[terms].sum() > len(firsts) / 3:
+            notices.append(_notice(training, is_tied, len(firsts), False))
     return floor, tuple(notices)
 
 
@@ -88,15 +92,15 @@ def _suspects(training: TrainingSet, term_edf: Floats) -> Iterator[tuple[Ints, I
                 yield firsts, points
 
 
-def _leaves_range(structure: Structure, surface: Surface, means: Rows, others: tuple[int, ...]) -> bool:
-    """Whether the fit without the `others` overshoots somewhere between two of the points."""
+def _overshoot(structure: Structure, surface: Surface, means: Rows, others: tuple[int, ...]) -> float:
+    """How far the fit without the `others` leaves the means' range between two of the points, as a share of it."""
     random, count = random_stream(0, Purpose.BETWEEN_POINTS), 2000
     start, end = (means.points[:, random.integers(len(means), size=count)] for _ in range(2))
     is_factor = np.array([predictor.is_factor for predictor in structure.predictors])
     between = np.ascontiguousarray(np.where(is_factor[:, None], start, start + random.random(count) * (end - start)))
     values = surface.values(between) - (surface.values(between, Component(others)) if others else 0.0)
-    reach = _OVERSHOOT * np.ptp(means.response)
-    return bool(values.min() < means.response.min() - reach or values.max() > means.response.max() + reach)
+    low, high = means.response.min(), means.response.max()
+    return float(max(low - values.min(), values.max() - high) / ((high - low) or np.inf))
 
 
 def _is_grid(training: TrainingSet, variables: Iterable[int]) -> bool:

@@ -17,7 +17,7 @@ from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
 
 # Residuals with less than this share of the response's variance are the basis's rounding, and not noise.
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-9
 
 
 def check_fit(
@@ -33,10 +33,10 @@ def check_fit(
     if fit.rss <= _NEGLIGIBLE * fit.surface.posterior.gram.total_squares:
         return
     residuals = Residuals.of(training, fit.surface, threads)
-    serial = serial_correlation(options.autocorrelation, training, fit.surface)
+    serial = serial_correlation(options, training, fit, threads)
     missed = lack_of_fit(options, training, fit, residuals, serial.variables, threads)
     yield from missed.notices
-    if serial.notice and not missed.is_cycle:
+    if serial.notice and not missed.is_named:
         yield serial.notice
     if not missed.is_most and (uneven := uneven_spread(training.structure, residuals, serial.correlation)):
         yield uneven

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.bases.base import Surface
+from ssanova.bases.base import SolvedFit, Surface
+from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import Notice
-from ssanova.options import Autocorrelation
+from ssanova.options import Autocorrelation, FitOptions, SplineBasis
 from ssanova.rows.encoding import row_hashes
 from ssanova.rows.scan import TRIPLES
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Ints
+from ssanova.runtime.threads import Threads
 
 # Intervals must be too narrow by this factor, as they are at a correlation of 0.2, and its z-score must be this high.
 _NARROWER, _Z = 1.22, 3.0
+# A curve with a degree of freedom for so few rows may be following AR(1) errors, if those gain this much deviance.
+_ROWS_PER_EDF, _DEVIANCE = 10, 12.0
 # Rows must have so many copies on average, and so many times more than chance gives. A few rows tell nothing.
 _COPIES, _TIMES_CHANCE, _LEAST_ROWS = 0.5, 4, 10
 
@@ -27,7 +31,9 @@ class SerialCorrelation:
     correlation: float = 0.0
 
 
-def serial_correlation(given: Autocorrelation | None, training: TrainingSet, surface: Surface) -> SerialCorrelation:
+def serial_correlation(
+    options: FitOptions, training: TrainingSet, fit: SolvedFit, threads: Threads
+) -> SerialCorrelation:
     rows, steps = training.triples, [slice(k, None, 3) for k in range(3)]
     if rows is None and len(training.sample) <= 3 * TRIPLES:
         rows, steps = training.sample, [slice(k, len(training.sample) - 2 + k) for k in range(3)]
@@ -36,22 +42,38 @@ def serial_correlation(given: Autocorrelation | None, training: TrainingSet, sur
         rows = training.sample.take((firsts[:, None] + np.arange(3)).ravel())
     if len(rows) < 3 * _LEAST_ROWS:
         return SerialCorrelation()
-    residuals = (rows.response - surface.values(rows.points)) * np.sqrt(rows.weights)
+    fitted = fit.surface.values(rows.points)
+    residuals = (rows.response - fitted) * np.sqrt(rows.weights)
     first, second, third = (residuals[step] for step in steps)
+    # In a table that is sorted by the response, neighbours' errors go together for that reason alone.
+    rises, fitted_rises = (np.sign(values[steps[1]] - values[steps[0]]) for values in (rows.response, fitted))
+    if abs(rises.sum()) > 0.85 * np.abs(rises).sum() and abs(fitted_rises.mean()) < 0.5:
+        return SerialCorrelation()
+    before, after = (rows.points[:, step] for step in steps[:2])
+    slow = tuple(np.flatnonzero(((after - before) ** 2).mean(axis=1) < before.var(axis=1)).tolist())
     products = first * second
     correlation = 2 * float(products.sum() / (first @ first + second @ second + 1e-300))
     if _narrowing(correlation) < _NARROWER or products.sum() < _Z * np.sqrt(products @ products):
-        return SerialCorrelation()
-    # In a table that is sorted by the response, neighbours' errors go together for that reason alone.
-    rises = np.sign(rows.response[steps[1]] - rows.response[steps[0]])
-    if abs(rises.sum()) > 0.98 * np.abs(rises).sum():
-        return SerialCorrelation()
+        return _absorbed(options, training, fit, slow, threads)
     # With AR(1) errors this is ρ too. With a smooth signal under independent noise it is 0.
     at_short_range = float(((third - first) ** 2).sum() / (((second - first) ** 2).sum() + 1e-300)) - 1
-    before, after = (rows.points[:, step] for step in steps[:2])
-    is_slow = ((after - before) ** 2).mean(axis=1) < before.var(axis=1)
-    variables = tuple(np.flatnonzero(is_slow).tolist()) if at_short_range > correlation / 3 else ()
-    return SerialCorrelation(_correlated(given, correlation), variables, correlation)
+    notice = _correlated(options.autocorrelation, correlation)
+    return SerialCorrelation(notice, slow if at_short_range > correlation / 3 else (), correlation)
+
+
+def _absorbed(
+    options: FitOptions, training: TrainingSet, fit: SolvedFit, slow: tuple[int, ...], threads: Threads
+) -> SerialCorrelation:
+    """In a short series a curve can follow the errors, and leave residuals that look independent. REML can tell."""
+    is_slow = [any(one in slow for one in subspace.variables) for subspace in training.structure.penalised]
+    if options.autocorrelation or not isinstance(options.basis, SplineBasis):
+        return SerialCorrelation()
+    if fit.subspace_edf[is_slow].sum() < max(training.n / _ROWS_PER_EDF, _LEAST_ROWS):
+        return SerialCorrelation()
+    rho, gain = SplineFitter(options.basis, None, training, threads).test_autocorrelation()
+    if _narrowing(rho) < _NARROWER or gain < _DEVIANCE:
+        return SerialCorrelation()
+    return SerialCorrelation(_correlated(None, rho), slow, rho)
 
 
 def _narrowing(correlation: float) -> float:
@@ -71,7 +93,7 @@ def _correlated(given: Autocorrelation | None, correlation: float) -> Notice | N
         return None
     return Notice(
         "correlated_residuals",
-        f"The residuals of neighbouring rows have a correlation of {correlation:.2f}, so curves may follow noise and "
+        f"The errors of neighbouring rows have a correlation of {correlation:.2f}, so curves may follow noise and "
         f"intervals are too narrow. {remedy}",
     )
 
@@ -94,7 +116,10 @@ def repeated_rows(training: TrainingSet, surface: Surface) -> Notice | None:
         points
     ]
     responses = np.unique(sample.response, return_inverse=True)[1]
-    if pairs < _TIMES_CHANCE * max(_by_chance(points, responses), _by_chance(responses, points)):
+    by_response, all_pairs = _by_chance(responses, points), _pairs(np.bincount(responses))
+    # With few distinct points, close responses often share one. But among copies, equal responses nearly always do.
+    is_always = responses.max() > 50 and pairs > 0.98 * all_pairs and by_response < 0.8 * all_pairs
+    if pairs < _TIMES_CHANCE * max(_by_chance(points, responses), 0.0 if is_always else by_response):
         return None
     return Notice(
         "repeated_rows",

@@ -28,11 +28,11 @@ _PEAK, _AROUND = 60.0, 16
 
 @dataclass(frozen=True)
 class LackOfFit:
-    """`is_most` says that missed signal is much of the residuals, and `is_cycle` that a cycle is."""
+    """`is_most` says that missed signal is much of the residuals, and `is_named` that a cycle or a missing term is."""
 
     notices: list[Notice]
     is_most: bool
-    is_cycle: bool
+    is_named: bool
 
 
 def lack_of_fit(
@@ -47,8 +47,8 @@ def lack_of_fit(
     structure = training.structure
     incomplete = {term: margins for term in range(len(structure.terms)) if (margins := structure.missing_margins(term))}
     coarse = _coarse_terms(training, fit) if options.selector.looks_at_data else []
-    sets = {*(structure.terms[term] for term in coarse), *(one for margins in incomplete.values() for one in margins)}
-    tested = sorted(variables for variables in sets if not any(one in serial for one in variables))
+    binned = {structure.terms[term] for term in coarse if not any(one in serial for one in structure.terms[term])}
+    tested = sorted(binned.union(*incomplete.values()))
     shares = dict(zip(tested, threads.map(lambda one: _explained(structure, residuals, one), tested), strict=True))
 
     def own_share(variables: tuple[int, ...]) -> float:
@@ -71,7 +71,9 @@ def lack_of_fit(
         notices.append(_fast_cycle(structure, structure.terms[cyclic][0], frequency, cycle_share))
     elif not blamed and (short := [term for term in coarse if own_share(structure.terms[term]) > _SHARE]):
         notices.append(_used_up(structure, fit, short, max(own_share(structure.terms[term]) for term in short)))
-    return LackOfFit(notices, max([cycle_share, *shares.values()]) > 0.5, is_fast and cycle_share > 0.3)
+    return LackOfFit(
+        notices, max([cycle_share, *shares.values()]) > 0.5, max([is_fast * cycle_share, *map(own_share, blamed)]) > 0.3
+    )
 
 
 def _coarse_terms(training: TrainingSet, fit: SolvedFit) -> list[int]:
@@ -108,9 +110,9 @@ def _explained(structure: Structure, residuals: Residuals, variables: Sequence[i
 def _cycle(training: TrainingSet, residuals: Residuals, variable: int) -> tuple[float, float]:
     """The share of the residuals' variance in their strongest cycle along a variable, and its count over the domain."""
     distinct, values = len(training.distributions[variable].distinct), residuals.values
-    size = 1 << min(max(math.ceil(math.log2(2 * min(distinct, len(values)))), 8), 15)
+    size = 1 << min(max(math.ceil(math.log2(8 * distinct)), 8), 15)
     sums = np.bincount((residuals.points[variable] * (size - 1)).astype(np.int64), values, size)
-    transform = fft.rfft(sums.astype(np.float32))[: distinct // 2 + 2]
+    transform = fft.rfft(sums.astype(np.float32))
     power = transform.real**2 + transform.imag**2
     # On a grid, the aliases of a cycle are as strong as itself.
     peak = int((power > 0.7 * power.max()).argmax())
