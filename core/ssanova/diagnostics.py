@@ -1,6 +1,8 @@
 """What a fit learned and how its smoothing parameters were chosen. The service replies with these as they are."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ssanova.errors import Notice
 
@@ -46,9 +48,26 @@ class TermRecord(_Record):
     cos_residual: float | None
 
 
+class FamilyRecord(_Record):
+    name: str
+    link: str
+    dispersion: float = Field(description="φ, which is `sigma` squared. It is 1 for a family that has none.")
+    theta: float | None = Field(default=None, description="The negative binomial's.")
+    power: float | None = Field(default=None, description="The Tweedie's.")
+    positive: str | None = Field(default=None, description="The binomial's level that counts as 1, if it has levels.")
+
+
+class SpreadRecord(_Record):
+    """The model of log σ."""
+
+    edf: float
+    terms: list[TermRecord]
+
+
 class Diagnostics(_Record):
     n: int = Field(lt=2**63)
     n_dropped: int = Field(description="Rows left out for a missing value.")
+    family: FamilyRecord
     selector: str
     converged: bool
     lambda_: float | None = Field(
@@ -58,9 +77,25 @@ class Diagnostics(_Record):
     sigma: float
     rho: float | None = Field(default=None, description="The errors' autocorrelation. Null without that option.")
     gcv: float | None = Field(description="Null where α·edf reaches n.")
-    r_squared: float | None = Field(description="Null for a constant response.")
+    r_squared: float | None = Field(description="Only for least squares. Null for a constant response.")
+    deviance_explained: float | None = Field(description="The share of the null deviance. For least squares it is R².")
     subspaces: list[SubspaceRecord]
     asp: AspRecord | None
     terms: list[TermRecord]
+    spread: SpreadRecord | None = None
+    passes: int | None = Field(default=None, description="How often the fit read all rows, the scan included.")
     seconds: dict[str, float]
     warnings: list[Notice]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, stored: Any) -> Any:
+        """Those models were all least squares."""
+        if (
+            not isinstance(stored, dict)
+            or "family" in stored
+            or not isinstance(sigma := stored.get("sigma"), int | float)
+        ):
+            return stored
+        family = {"name": "gaussian", "link": "identity", "dispersion": sigma * sigma}
+        return {"family": family, "deviance_explained": stored.get("r_squared"), **stored}

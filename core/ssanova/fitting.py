@@ -5,29 +5,39 @@ from typing import Any
 
 import numpy as np
 
-from ssanova.bases.kernel.basis import KernelFitter
 from ssanova.bases.memory import require_within_limits
-from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import InputError
-from ssanova.inference.description import Description
+from ssanova.estimation.mean import estimate
+from ssanova.estimation.spread import estimate_with_spread
 from ssanova.inference.diagnose import diagnose
 from ssanova.limits import Limits
 from ssanova.model import Model
-from ssanova.model.bounds import far_variance
-from ssanova.options import AspRefined, Autocorrelation, Basis, FitOptions, KernelBasis, Selector, SplineBasis, Variable
-from ssanova.rows.sample import StoredSample
+from ssanova.model.assembly import assemble
+from ssanova.options import (
+    AspRefined,
+    Autocorrelation,
+    Basis,
+    Family,
+    FamilyName,
+    FitOptions,
+    KernelBasis,
+    Selector,
+    SplineBasis,
+    Variable,
+)
 from ssanova.rows.training import TrainingSet, read_training_set
 from ssanova.runtime.monitor import Monitor, Progress
-from ssanova.runtime.threads import Threads, thread_pool
-from ssanova.selectors import Task, select
+from ssanova.runtime.threads import thread_pool
 from ssanova.tables import Table, open_table
-from ssanova.terms.planning import Plan, make_plan
+from ssanova.terms.planning import make_plan
 
 
 def fit(
     data: Any,
     formula: str,
     *,
+    family: Family | FamilyName = "gaussian",
+    spread: str | None = None,
     variables: Mapping[str, Variable] | None = None,
     weights: str | None = None,
     offset: str | None = None,
@@ -45,6 +55,8 @@ def fit(
     """
     options = FitOptions(
         formula=formula,
+        family=family,  # type: ignore[arg-type]
+        spread=spread,
         variables=dict(variables or {}),
         weights=weights,
         offset=offset,
@@ -70,35 +82,16 @@ def fit_table(
         with monitor.phase("scan"):
             training = read_training_set(table, plan, monitor, pool)
             _require_rows(training, options.selector)
-            require_within_limits(training.structure, training.n, training.distinct, plan)
-            fitter = _fitter(plan, training, pool)
-        with monitor.phase("select"):
-            selection = select(options.selector, Task(training, fitter, options.seed, pool, monitor))
+            for structure in filter(None, (training.structure, training.spread_structure)):
+                require_within_limits(structure, training.n, training.distinct, plan)
+        if options.spread is None:
+            mean, spread = estimate(options, training, pool), None
+        else:
+            mean, spread = estimate_with_spread(options, training, pool)
         with monitor.phase("solve"):
-            solved = fitter.solve(selection.log_ratios)
-            diagnostics = diagnose(options, training, selection, solved, pool)
+            diagnostics = diagnose(options, training, mean, spread, pool)
             monitor.tick(1.0)
-    centre, scale = training.encoding.centre, training.encoding.scale
-    sample = StoredSample.of(training, options.seed)
-    description = Description(
-        options,
-        training.structure,
-        plan.response,
-        plan.weights,
-        plan.offset,
-        centre,
-        scale,
-        diagnostics,
-        training.response_range,
-        far_variance(solved.surface, sample, diagnostics),
-    )
-    return Model(description, solved.surface, sample)
-
-
-def _fitter(plan: Plan, training: TrainingSet, threads: Threads) -> SplineFitter | KernelFitter:
-    if isinstance(plan.options.basis, KernelBasis):
-        return KernelFitter(plan.options.basis, training, plan.options.seed, threads)
-    return SplineFitter(plan.options.basis, plan.options.autocorrelation, training, threads)
+        return Model(*assemble(training, mean, spread, diagnostics))
 
 
 def _require_rows(training: TrainingSet, selector: Selector) -> None:
@@ -120,3 +113,4 @@ def warm_up() -> None:
     data = {"x": x, "z": z, "g": ["a", "b", "c"] * 400, "y": np.sin(5 * x) + z + random.normal(0, 0.1, len(x))}
     for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
+    fit(data, "y ~ x", autocorrelation=True)

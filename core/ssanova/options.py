@@ -9,6 +9,7 @@ VariableType = Literal["cubic", "linear", "periodic", "nominal", "ordinal", "par
 Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
+Scale = Literal["response", "link"]
 
 MAX_RHO = 0.9999
 
@@ -36,8 +37,12 @@ class Variable(Options):
     @field_validator("levels")
     @classmethod
     def _long_codes_as_text(cls, levels: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
-        """JSON writers refuse integers beyond 64 bits, and a level is the same as text."""
-        return levels and tuple(str(one) if isinstance(one, int) and abs(one) >= 2**63 else one for one in levels)
+        return levels and tuple(map(_as_level, levels))
+
+
+def _as_level(value: Any) -> Any:
+    """JSON writers refuse integers beyond 64 bits, and a level is the same as text."""
+    return str(value) if isinstance(value, int) and abs(value) >= 2**63 else value
 
 
 class Scored(Options):
@@ -151,6 +156,58 @@ class KernelBasis(Options):
         return self
 
 
+class Gaussian(Options):
+    """Least squares, for a response with errors of about constant variance."""
+
+    name: Literal["gaussian"] = "gaussian"
+    link: Literal["identity", "log"] = "identity"
+
+
+class Binomial(Options):
+    """Yes or no: a boolean, 0 and 1, two levels, or a proportion whose `weights` are the trials."""
+
+    name: Literal["binomial"] = "binomial"
+    link: Literal["logit", "probit", "cloglog"] = "logit"
+    positive: str | bool | int | float | None = Field(
+        default=None, description="The level that counts as 1. By default the last."
+    )
+
+    @field_validator("positive")
+    @classmethod
+    def _long_code_as_text(cls, level: Any) -> Any:
+        return _as_level(level)
+
+
+class Poisson(Options):
+    """Counts whose variance equals their mean."""
+
+    name: Literal["poisson"] = "poisson"
+    link: Literal["log"] = "log"
+
+
+class NegativeBinomial(Options):
+    """Counts with the variance μ + μ²/θ."""
+
+    name: Literal["negative_binomial"] = "negative_binomial"
+    link: Literal["log"] = "log"
+    theta: float | None = Field(default=None, ge=1e-6, le=1e9, description="By default estimated.")
+
+
+class Gamma(Options):
+    """Positive amounts whose standard deviation is proportional to their mean."""
+
+    name: Literal["gamma"] = "gamma"
+    link: Literal["log"] = "log"
+
+
+class Tweedie(Options):
+    """Amounts that may be exactly 0, with a variance proportional to a power of the mean."""
+
+    name: Literal["tweedie"] = "tweedie"
+    link: Literal["log"] = "log"
+    power: float = Field(default=1.5, ge=1.01, le=1.99)
+
+
 class Autocorrelation(Options):
     """Errors that follow an AR(1) process in the order of the rows."""
 
@@ -183,13 +240,32 @@ Selector = Annotated[
     _tagged("method", "asp-refined"),
 ]
 Basis = Annotated[SplineBasis | KernelBasis, Field(discriminator="kind"), _tagged("kind", "spline")]
+Family = Gaussian | Binomial | Poisson | NegativeBinomial | Gamma | Tweedie
+FamilyName = Literal["gaussian", "binomial", "poisson", "negative_binomial", "gamma", "tweedie"]
+
+
+def _named(value: Any) -> Any:
+    """Let a family's name stand for it."""
+    return (
+        {"name": value}
+        if isinstance(value, str)
+        else {"name": "gaussian", **value}
+        if isinstance(value, dict)
+        else value
+    )
 
 
 class FitOptions(Options):
     formula: str = Field(description="Such as `y ~ x1 * x2`.")
+    family: Annotated[
+        Family, Field(discriminator="name"), BeforeValidator(_named, json_schema_input_type=FamilyName | Family)
+    ] = Gaussian()
+    spread: str | None = Field(default=None, description="Terms for log σ of a `gaussian` fit, such as `x1 + g`.")
     variables: dict[str, Variable] = Field(default_factory=dict)
     weights: str | None = Field(default=None, description="The column of weights.")
-    offset: str | None = Field(default=None, description="A column added to the fit with its coefficient fixed at 1.")
+    offset: str | None = Field(
+        default=None, description="A column added to the fit on the link's scale, with its coefficient fixed at 1."
+    )
     selector: Selector = AspRefined()
     basis: Basis = SplineBasis()
     autocorrelation: Annotated[
@@ -197,8 +273,13 @@ class FitOptions(Options):
     ] = Field(default=None, description="AR(1) errors in the order of the rows.")
     seed: int = Field(default=0, ge=0, lt=2**63)
 
+    @property
+    def is_least_squares(self) -> bool:
+        return self.family.link == "identity"
+
 
 class PredictOptions(Options):
+    scale: Scale = Field(default="response", description="Predict the mean itself, or its link such as the log odds.")
     interval: Interval | None = None
     level: float = Field(default=0.95, gt=0, lt=1)
     extrapolation: Extrapolation = Field(default="clip", description="What to do outside a variable's domain.")

@@ -1,15 +1,17 @@
 """What selectors, fitting and models need of a basis."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssanova.errors import Notice
+from ssanova.families import ResponseFamily
 from ssanova.rows.encoding import Rows
+from ssanova.rows.sources import RowSource
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.gram import Gram
@@ -116,11 +118,50 @@ def skip_start(problem: Problem, alpha: float) -> Optimum:
     return problem.minimise_lambda(alpha, ratios + (first.log_ratios - ratios).max())
 
 
+Choose = Callable[[Problem, Floats | None], Optimum]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The rows that subsamples are drawn from. Each is as good as `gain` rows drawn uniformly.
+
+    `dispersion` is theirs, if it is known. A subsample needs `enlargement` times the usual rows to tell as much.
+    """
+
+    rows: Rows
+    gain: float = 1.0
+    dispersion: float | None = None
+    enlargement: float = 1.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """A solution as an iteration needs it. `roughness` holds each J_δ, and `squares` is yᵀWy."""
+
+    function: Callable[[Floats], Floats]
+    roughness: Floats
+    rss: float
+    edf: float
+    squares: float
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """How an iteration ended. `n_certain` counts the rows whose fitted probability is all but 0 or 1."""
+
+    family: ResponseFamily
+    deviance: float
+    null_deviance: float
+    n_certain: int
+    converged: bool
+
+
 @dataclass(frozen=True)
 class SolvedFit:
     """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`.
 
-    With `rho`, the errors' autocorrelation, `rss` is that of the whitened rows. `knots` has each term's, if it has any.
+    With `rho`, the errors' autocorrelation, `rss` is that of the whitened rows, and with a `likelihood` of the
+    working rows. `knots` has each term's, if it has any.
     """
 
     surface: Surface
@@ -130,22 +171,26 @@ class SolvedFit:
     aliased: tuple[int, ...]
     rho: float | None = None
     knots: tuple[int, ...] = ()
+    likelihood: Likelihood | None = None
 
 
 class Fitter(Protocol):
-    """One basis on one training set."""
+    """One model on one training set, as a selector sees it."""
 
     @property
     def least_rows(self) -> int:
         """The size below which a subsample cannot tell the smoothing parameters."""
         ...
 
+    @property
+    def pool(self) -> Pool: ...
+
     def subsample(self, rows: Rows, approximate: bool = False) -> Problem:
         """An `approximate` one is solved only as well as a start for a search on all rows needs."""
         ...
 
-    def all_rows(self, approximate: bool = False) -> Problem:
-        """The first call makes the pass. An `approximate` search ends once the rest is far below the noise."""
+    def search(self, choose: Choose, start: Floats | None, approximate: bool) -> Optimum:
+        """Choose the smoothing on all rows. An `approximate` search ends once the rest is far below the noise."""
         ...
 
     def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
@@ -153,3 +198,19 @@ class Fitter(Protocol):
         ...
 
     def solve(self, log_ratios: Floats) -> SolvedFit: ...
+
+
+class BasisFitter(Fitter, Protocol):
+    """Least squares on one basis."""
+
+    def on(self, source: RowSource, dispersion: float | None) -> Self:
+        """The same basis on other rows. If one pass serves every λ and θ, it is made now."""
+        ...
+
+    def subsample(self, rows: Rows, approximate: bool = False, dispersion: float | None = None) -> Problem: ...
+
+    def cold_start(self) -> Floats:
+        """Smoothing that leaves each subspace a few degrees of freedom."""
+        ...
+
+    def step(self, log_ratios: Floats) -> Step: ...

@@ -32,6 +32,7 @@ def require_within_limits(structure: Structure, n: int, distinct: Sequence[int],
         coefficients = q + structure.null_size
         stacked = (count * q if count * q <= STACKED else 0) + structure.null_size
         values = (3 * count + 2 * _SOLVER_COPIES) * q**2 + _SOLVER_COPIES * (stacked**2 + coefficients**2)
+        values *= 1 if plan.options.is_least_squares else 2
         values += sum(len(predictor.levels) * (q + len(predictor.levels)) for predictor in structure.predictors)
         remedy = f"Lower the basis's `size` from {q:,}, or use fewer terms."
     else:
@@ -44,6 +45,8 @@ def require_within_limits(structure: Structure, n: int, distinct: Sequence[int],
         summed = 1 if plan.options.autocorrelation is None else 3
         raw, small = coefficients**2, kept**2
         solving = 2 * coefficients * kept + _SOLVER_COPIES * small + (summed > 1) * (2 * raw + 6 * small)
+        # An iteration keeps its last step, in case the next must be halved. So does the model of the spread.
+        solving += (not plan.options.is_least_squares or plan.options.spread is not None) * (2 * raw + 6 * small)
         # Beside the raw Grams stands the solver, and before that those of the next partition.
         values = summed * raw + max(solving, summed * raw * (n > PARTITION_ROWS))
         largest, label = max(zip(sizes, structure.term_labels, strict=True), default=(1, "1"))
@@ -103,4 +106,5 @@ def check_from_summary(plan: Plan, summaries: Sequence[ColumnSummary], n_rows: i
             plan.limits.require_levels(summary.name, distinct[-1])
         kind = spec.type or ("cubic" if distinct[-1] > 2 else "parametric")
         predictors.append(Predictor(spec.column, kind, levels=("",) * distinct[-1] if spec.is_factor else ()))
-    require_within_limits(Structure(tuple(predictors), plan.terms), n_rows, distinct, plan)
+    for terms in (plan.terms, plan.spread_terms or ()):
+        require_within_limits(Structure(tuple(predictors), terms), n_rows, distinct, plan)

@@ -1,19 +1,38 @@
 """All of a model but its arrays: what a model file holds as JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ssanova.diagnostics import Diagnostics
-from ssanova.options import FitOptions
+import numpy as np
+
+from ssanova.bases.base import Surface
+from ssanova.diagnostics import Diagnostics, FamilyRecord
+from ssanova.families import ResponseFamily, family_of
+from ssanova.options import FitOptions, Gaussian
+from ssanova.runtime.arrays import Floats
 from ssanova.tables import Column
 from ssanova.terms.structure import Structure
 
 
 @dataclass(frozen=True)
-class Description:
-    """A prediction is `centre + scale · surface + offset`.
+class SpreadDescription:
+    """log σ is `centre` + ½ · its surface, which is held between `limits`. `sigma` scales its standard errors."""
 
-    `response_range` holds the extremes of the response less the offset. A model from file format 1 has none, and its
-    predictions are never bounded. A row is far from the data if its variance over σ² is above `far_variance`.
+    terms: tuple[tuple[int, ...], ...]
+    centre: float
+    limits: tuple[float, float]
+    sigma: float
+
+    def sigmas(self, surface: Surface, points: Floats) -> Floats:
+        return np.exp(self.centre + np.clip(surface.values(points), *self.limits) / 2)
+
+
+@dataclass(frozen=True)
+class Description:
+    """The linear predictor is `centre + scale · surface + offset`.
+
+    `response_range` holds the extremes of the response with the offset taken out. A model from file format 1 has none,
+    and its predictions are never bounded. A row is far from the data if its variance over σ² is above `far_variance`.
     """
 
     options: FitOptions
@@ -26,3 +45,36 @@ class Description:
     diagnostics: Diagnostics
     response_range: tuple[float, float] | None = None
     far_variance: float = 0.0
+    spread: SpreadDescription | None = None
+
+    @cached_property
+    def family(self) -> ResponseFamily:
+        return family_of(self.options.family, self.diagnostics.family.theta)
+
+    @cached_property
+    def link_range(self) -> tuple[float, float]:
+        """`response_range` on the link's scale. A probability needs no bound."""
+        link = self.family.link
+        if self.response_range is None or link.name not in ("identity", "log"):
+            return -np.inf, np.inf
+        low, high = (
+            end if link.name == "identity" else np.log(end) if end > 0 else -np.inf for end in self.response_range
+        )
+        return low, high if high > -np.inf else np.inf
+
+    def of_spread(self) -> "Description":
+        """The model of log σ as a model of its own, for its effects."""
+        assert self.spread is not None and self.diagnostics.spread is not None
+        found, sigma = self.diagnostics.spread, self.spread.sigma
+        family = FamilyRecord(name="gaussian", link="identity", dispersion=sigma**2)
+        changes = {"family": family, "sigma": sigma, "edf": found.edf, "terms": found.terms, "spread": None}
+        return replace(
+            self,
+            options=self.options.model_copy(update={"family": Gaussian()}),
+            structure=Structure(self.structure.predictors, self.spread.terms),
+            centre=self.spread.centre,
+            scale=0.5,
+            diagnostics=self.diagnostics.model_copy(update=changes),
+            response_range=None,
+            spread=None,
+        )

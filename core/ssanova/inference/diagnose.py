@@ -4,68 +4,97 @@ import math
 
 import numpy as np
 
-from ssanova.bases.base import SolvedFit
-from ssanova.diagnostics import Diagnostics, SubspaceRecord, TermRecord
+from ssanova.diagnostics import Diagnostics, FamilyRecord, SpreadRecord, SubspaceRecord, TermRecord
+from ssanova.estimation.mean import Estimate
+from ssanova.estimation.spread import SpreadEstimate
 from ssanova.inference.checks import check_fit
 from ssanova.inference.terms import Geometry, geometry
 from ssanova.inference.warnings import fit_warnings
 from ssanova.options import FitOptions
 from ssanova.rows.training import TrainingSet
-from ssanova.runtime.arrays import Floats
 from ssanova.runtime.threads import Threads
-from ssanova.selectors import Selection
 from ssanova.solvers.criteria import gcv_score
-from ssanova.terms.structure import Structure
 
 
 def diagnose(
-    options: FitOptions, training: TrainingSet, selection: Selection, fit: SolvedFit, threads: Threads
+    options: FitOptions, training: TrainingSet, mean: Estimate, spread: SpreadEstimate | None, threads: Threads
 ) -> Diagnostics:
-    structure, n, scale = training.structure, training.n, training.encoding.scale
-    ratios = np.exp(selection.log_ratios)
-    lambda_, thetas = selection.parameters()
-    term_edf = np.zeros(len(structure.terms))
-    subspaces = []
-    for subspace, theta, ratio, edf in zip(structure.penalised, thetas, ratios, fit.subspace_edf, strict=True):
-        term = structure.term_labels[subspace.term]
-        subspaces.append(SubspaceRecord(label=subspace.label, term=term, theta=theta, lambda_over_theta=ratio, edf=edf))
-        term_edf[subspace.term] += edf
-    for index, subspace in enumerate(structure.unpenalised):
-        term_edf[subspace.term] += index not in fit.aliased
-    gcv = gcv_score(fit.rss, fit.edf, n, options.selector.alpha) * scale**2
+    """`training` has the user's weights, which a model of the spread has changed in `mean`."""
+    selection, fit, likelihood, n = mean.selection, mean.fit, mean.fit.likelihood, training.n
     decomposition = fit.surface.decomposition
-    total = decomposition.gram.total_squares
     plain_rss = fit.rss if fit.rho is None else decomposition.gram.residual_squares(decomposition.coefficients)
-    shape = geometry(decomposition, plain_rss)
-    checks = list(
-        check_fit(options, training, fit, any(one.code == "repeated_rows" for one in selection.warnings), threads)
+    deviance, null = (
+        (likelihood.deviance, likelihood.null_deviance) if likelihood else (plain_rss, decomposition.gram.total_squares)
     )
+    is_constant = training.response_range[0] == training.response_range[1]
+    explained = None if is_constant or not null > 0 else 1 - deviance / null
+    dispersion = 1.0 if likelihood and not likelihood.family.has_dispersion else fit.rss / max(n - fit.edf, 1e-9)
+    gcv = gcv_score(deviance if likelihood else fit.rss, fit.edf, n, options.selector.alpha) * training.scale**2
+    shape = geometry(decomposition, plain_rss)
+    checks = list(check_fit(options, mean, threads))
     found = Diagnostics(
         n=n,
         n_dropped=training.n_dropped,
+        family=_family(options, mean, dispersion * training.scale**2),
         selector=options.selector.method,
-        converged=selection.converged,
-        lambda_=lambda_,
+        converged=selection.converged and (likelihood is None or likelihood.converged),
+        lambda_=selection.parameters()[0],
         edf=fit.edf,
-        sigma=math.sqrt(fit.rss / max(n - fit.edf, 1e-9)) * scale,
+        sigma=math.sqrt(dispersion) * training.scale,
         rho=fit.rho,
         gcv=gcv if math.isfinite(gcv) else None,
-        r_squared=1 - plain_rss / total if total else None,
-        subspaces=subspaces,
+        r_squared=None if likelihood else explained,
+        deviance_explained=explained,
+        subspaces=_subspaces(mean),
         asp=selection.asp,
-        terms=_terms(structure, term_edf, shape),
+        terms=_terms(mean, shape),
+        spread=_spread(spread.estimate) if spread else None,
+        passes=training.monitor.passes,
         seconds=training.monitor.seconds(),
         warnings=[],
     )
-    signals = shape.squares * max(n - fit.edf, 1e-9) / (fit.rss or 1e-100)
-    warnings = fit_warnings(structure, found, fit.aliased, signals)
+    searched = found.model_copy(update={"converged": selection.converged})
+    warnings = fit_warnings(training.structure, searched, fit.aliased, shape.squares / (dispersion or 1e-100))
     return found.model_copy(update={"warnings": [*training.warnings, *selection.warnings, *checks, *warnings]})
 
 
-def _terms(structure: Structure, edf: Floats, shape: Geometry) -> list[TermRecord]:
-    names = ("share", "collinearity", "cos_response", "cos_residual")
-    records = []
+def _family(options: FitOptions, mean: Estimate, dispersion: float) -> FamilyRecord:
+    family, levels = mean.fit.likelihood and mean.fit.likelihood.family, mean.training.plan.response_levels
+    return FamilyRecord(
+        name=options.family.name,
+        link=options.family.link,
+        dispersion=dispersion,
+        theta=getattr(family, "theta", None),
+        power=getattr(family, "power", None),
+        positive=levels[1] if levels else None,
+    )
+
+
+def _subspaces(estimate: Estimate) -> list[SubspaceRecord]:
+    structure, selection = estimate.training.structure, estimate.selection
+    figures = zip(selection.parameters()[1], np.exp(selection.log_ratios), estimate.fit.subspace_edf, strict=True)
+    return [
+        SubspaceRecord(
+            label=one.label, term=structure.term_labels[one.term], theta=theta, lambda_over_theta=ratio, edf=edf
+        )
+        for one, (theta, ratio, edf) in zip(structure.penalised, figures, strict=True)
+    ]
+
+
+def _terms(estimate: Estimate, shape: Geometry) -> list[TermRecord]:
+    structure, fit = estimate.training.structure, estimate.fit
+    edf = np.zeros(len(structure.terms))
+    for subspace, own in zip(structure.penalised, fit.subspace_edf, strict=True):
+        edf[subspace.term] += own
+    for index, subspace in enumerate(structure.unpenalised):
+        edf[subspace.term] += index not in fit.aliased
+    names, records = ("share", "collinearity", "cos_response", "cos_residual"), []
     for term, label in enumerate(structure.term_labels):
         figures = {name: value if math.isfinite(value := getattr(shape, name)[term]) else None for name in names}
         records.append(TermRecord(label=label, edf=edf[term], **figures))
     return records
+
+
+def _spread(estimate: Estimate) -> SpreadRecord:
+    shape = geometry(estimate.fit.surface.decomposition, estimate.fit.rss)
+    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape))

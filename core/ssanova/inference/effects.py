@@ -17,6 +17,8 @@ _SLICES = (0.1, 0.5, 0.9)
 _MOST_POINTS = 20_000
 # Away from the data, an effect may leave its range over them by this share of the response's range.
 _BEYOND = 0.25
+# The same on a link's scale, such as the log odds.
+_BEYOND_ON_LINK = 2.0
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,10 @@ def term_grid(
     points[list(variables)] = [part.ravel() for part in mesh]
     value = surface.values(points, Component(terms)) * description.scale
     variances, held = surface.variances(points, Component(terms)), value
-    half_width = half_widths(np.sqrt(variances) * description.diagnostics.sigma, None, level, description.diagnostics)
+    half_width = half_widths(np.sqrt(variances) * description.diagnostics.sigma, level, description)
     if description.response_range is not None:
         seen, beyond = surface.values(sample.points, Component(terms)), _BEYOND * np.ptp(description.response_range)
+        beyond = beyond if description.options.is_least_squares else _BEYOND_ON_LINK
         low, high = seen.min() * description.scale - beyond, seen.max() * description.scale + beyond
         held = np.where(variances > description.far_variance / 8, np.clip(value, low, high), value)
     arrays = held, np.minimum(value - half_width, held), np.maximum(value + half_width, held)

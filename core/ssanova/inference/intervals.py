@@ -5,24 +5,22 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import stdtrit
 
-from ssanova.diagnostics import Diagnostics
+from ssanova.inference.description import Description
 from ssanova.inference.new_levels import LevelSpread
 from ssanova.runtime.arrays import Floats
 
+# With a known dispersion, Student's t is the normal distribution.
+_KNOWN = 1e15
+
 
 def half_widths(
-    se: Floats,
-    weights: Floats | float | None,
-    level: float,
-    diagnostics: Diagnostics,
-    between_levels: LevelSpread | None = None,
+    spread: Floats, level: float, description: Description, between_levels: LevelSpread | None = None
 ) -> Floats:
-    """For the mean, or with `weights` for a new observation, whose variance is se² + σ²/w.
-
-    `between_levels` is a part of se² that has its own degrees of df. Satterthwaite's rule combines them.
+    """`spread` is a standard deviation. `between_levels` is a part of its square that has its own degrees of freedom,
+    and Satterthwaite's rule combines them.
     """
-    spread = se if weights is None else np.sqrt(se**2 + diagnostics.sigma**2 / weights)
-    df = max(diagnostics.n - diagnostics.edf, 1.0)
+    found = description.diagnostics
+    df = max(found.n - found.edf, 1.0) if description.family.has_dispersion else _KNOWN
     if between_levels is None:
         return _quantile(level, df) * spread
     share = between_levels.variances / np.maximum(spread**2, 1e-300)

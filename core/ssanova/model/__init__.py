@@ -14,7 +14,7 @@ from ssanova.inference.terms import projection_ratio
 from ssanova.limits import UNLIMITED, Limits
 from ssanova.model import archive
 from ssanova.model.prediction import Evaluator, NeedsStandardErrors, Prediction, joined
-from ssanova.options import Extrapolation, Interval, PredictOptions, Unseen, Variable
+from ssanova.options import Extrapolation, Interval, PredictOptions, Scale, Unseen, Variable
 from ssanova.report.text import summary
 from ssanova.rows.inputs import absent
 from ssanova.rows.sample import StoredSample
@@ -31,10 +31,13 @@ _BATCH_VALUES = 1 << 18
 class Model:
     """Made by `ssanova.fit` or `ssanova.load`. It never changes, and threads may share it."""
 
-    def __init__(self, description: Description, surface: Surface, sample: StoredSample) -> None:
+    def __init__(
+        self, description: Description, surface: Surface, sample: StoredSample, spread_surface: Surface | None = None
+    ) -> None:
         self.description = description
         self.surface = surface
         self.sample = sample
+        self.spread_surface = spread_surface
         self._has_given_se = False
 
     @property
@@ -105,16 +108,19 @@ class Model:
         """One HTML page that loads nothing else."""
         from ssanova.report.page import report_page
 
-        return report_page(self.description, self.surface, self.sample)
+        return report_page(self.description, self.surface, self.sample, self.spread_surface)
 
-    def predict(self, data: Any, *, extrapolation: Extrapolation = "clip", unseen: Unseen = "error") -> Floats:
+    def predict(
+        self, data: Any, *, scale: Scale = "response", extrapolation: Extrapolation = "clip", unseen: Unseen = "error"
+    ) -> Floats:
         """The fitted mean for each row of a frame, a dict of arrays or a file. `evaluate` also gives the warnings."""
-        return self.evaluate(data, extrapolation=extrapolation, unseen=unseen).values
+        return self.evaluate(data, scale=scale, extrapolation=extrapolation, unseen=unseen).values
 
     def evaluate(
         self,
         data: Any,
         *,
+        scale: Scale = "response",
         interval: Interval | None = None,
         level: float = 0.95,
         extrapolation: Extrapolation = "clip",
@@ -124,6 +130,7 @@ class Model:
     ) -> Prediction:
         """Predictions with their warnings and, given an `interval`, their standard errors and bounds."""
         options = PredictOptions(
+            scale=scale,
             interval=interval,
             level=level,
             extrapolation=extrapolation,
@@ -134,7 +141,7 @@ class Model:
         return self.predict_table(open_table(data, expect=self.inputs or None), options)
 
     def predict_rows(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction:
-        evaluator = Evaluator(self.description, self.surface, options)
+        evaluator = Evaluator(self.description, self.surface, self.spread_surface, options)
         prediction = evaluator.answer(*evaluator.inputs.of_rows(rows))
         self._has_given_se |= evaluator.has_given_se
         return prediction
@@ -142,7 +149,7 @@ class Model:
     def predict_quickly(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction | None:
         """For a few rows: None if they need slow standard errors. A model's first ones cost a factorisation."""
         is_quick = self._has_given_se and len(self.surface.posterior.coefficients) < 1000
-        evaluator = Evaluator(self.description, self.surface, options, may_give_se=is_quick)
+        evaluator = Evaluator(self.description, self.surface, self.spread_surface, options, may_give_se=is_quick)
         try:
             return evaluator.answer(*evaluator.inputs.of_rows(rows))
         except NeedsStandardErrors:
@@ -150,7 +157,7 @@ class Model:
 
     def predict_batches(self, table: Table, options: PredictOptions) -> Iterator[Prediction]:
         """At least one batch. Each carries the warnings of all rows so far."""
-        evaluator = Evaluator(self.description, self.surface, options)
+        evaluator = Evaluator(self.description, self.surface, self.spread_surface, options)
         names, present = evaluator.inputs.names, {column.name for column in table.columns}
         if not names or not table.n_rows:
             yield self.predict_rows([{}] * table.n_rows, options)
@@ -167,7 +174,7 @@ class Model:
         return joined(list(self.predict_batches(table, options)))
 
     def to_bytes(self) -> bytes:
-        return archive.write(self.description, self.surface, self.sample)
+        return archive.write(self.description, self.surface, self.sample, self.spread_surface)
 
     @classmethod
     def from_bytes(cls, data: bytes, limits: Limits | None = None) -> "Model":

@@ -29,6 +29,7 @@ FORMAT = "ssanova-model"
 VERSION = 2
 
 _MANIFEST = "model.json"
+_SPREAD = "spread_"
 _DESCRIPTION = TypeAdapter(Description)
 _SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
     "spline": SplineSurface.from_arrays,
@@ -36,16 +37,10 @@ _SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
 }
 
 
-def write(description: Description, surface: Surface, sample: StoredSample) -> bytes:
-    posterior = surface.posterior
-    arrays = {
-        **pack_gram("gram", posterior.gram),
-        "groups": posterior.groups,
-        "log_ratios": posterior.log_ratios,
-        "coefficients": posterior.coefficients,
-        **surface.arrays(),
-        **{f"sample_{name}": array for name, array in vars(sample).items()},
-    }
+def write(description: Description, surface: Surface, sample: StoredSample, spread: Surface | None) -> bytes:
+    arrays = _surface_arrays(surface) | {f"sample_{name}": one for name, one in vars(sample).items() if one is not None}
+    if spread is not None:
+        arrays |= {_SPREAD + name: array for name, array in _surface_arrays(spread).items()}
     manifest = {"format": FORMAT, "version": VERSION, "model": _DESCRIPTION.dump_python(description, mode="json")}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -56,7 +51,7 @@ def write(description: Description, surface: Surface, sample: StoredSample) -> b
     return buffer.getvalue()
 
 
-def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSample]:
+def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSample, Surface | None]:
     """The file may come from anywhere, so every size and index is checked before it is used."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -71,13 +66,12 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
             arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in names}
         if manifest["version"] == 1 and "margin_variables" in arrays:
             arrays["margins_held"] = np.zeros_like(arrays["margin_variables"])
-        posterior = _posterior(arrays, description.diagnostics.n)
-        surface = _SURFACES[description.options.basis.kind]
-        return (
-            description,
-            surface(description.structure, posterior, arrays, limits.coefficients),
-            _sample(arrays, description.structure),
-        )
+        n, most, spread = description.diagnostics.n, limits.coefficients, None
+        surface = _SURFACES[description.options.basis.kind](description.structure, _posterior(arrays, n), arrays, most)
+        if description.spread is not None:
+            own = {name.removeprefix(_SPREAD): array for name, array in arrays.items() if name.startswith(_SPREAD)}
+            spread = SplineSurface.from_arrays(description.of_spread().structure, _posterior(own, n), own, most)
+        return description, surface, _sample(arrays, description), spread
     except InputError:
         raise
     except ValidationError as error:
@@ -94,6 +88,17 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
     ) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
     raise InputError("invalid_model", f"This is not a valid ssanova model file: {reason}.")
+
+
+def _surface_arrays(surface: Surface) -> dict[str, NDArray[Any]]:
+    posterior = surface.posterior
+    return {
+        **pack_gram("gram", posterior.gram),
+        "groups": posterior.groups,
+        "log_ratios": posterior.log_ratios,
+        "coefficients": posterior.coefficients,
+        **surface.arrays(),
+    }
 
 
 def _description(manifest: Any, limits: Limits) -> Description:
@@ -113,6 +118,17 @@ def _description(manifest: Any, limits: Limits) -> Description:
     terms = tuple(term.label for term in found.terms)
     if terms != description.structure.term_labels or any(set(one) != set(labels) for one in listed):
         raise ValueError("its diagnostics do not match its terms")
+    family = found.family
+    if (family.name, family.link) != (description.options.family.name, description.options.family.link):
+        raise ValueError("its diagnostics do not match its family")
+    if family.dispersion < 0 or (family.theta is not None and family.theta <= 0):
+        raise ValueError("its family's parameters are out of range")
+    if (description.spread is None) != (found.spread is None):
+        raise ValueError("its diagnostics do not match its spread")
+    if found.spread is not None:
+        _check(spread := description.of_spread().structure, limits)
+        if tuple(term.label for term in found.spread.terms) != spread.term_labels:
+            raise ValueError("its diagnostics do not match its spread")
     return description
 
 
@@ -144,8 +160,12 @@ def _array(data: bytes) -> NDArray[Any]:
     return array.astype(np.float64 if dtype.kind == "f" else np.int64)
 
 
-def _sample(arrays: Arrays, structure: Structure) -> StoredSample:
-    sample = StoredSample(*(arrays[f"sample_{field.name}"].astype(np.float64) for field in fields(StoredSample)))
+def _sample(arrays: Arrays, description: Description) -> StoredSample:
+    structure, has_offset = description.structure, description.offset and not description.options.is_least_squares
+    names = [field.name for field in fields(StoredSample) if field.name != "offset" or has_offset]
+    sample = StoredSample(*(arrays[f"sample_{name}"].astype(np.float64) for name in names))
+    if sample.offset is not None and sample.offset.shape != sample.response.shape:
+        raise ValueError("the arrays of its sample differ in size")
     count, shape = len(structure.predictors), sample.response.shape
     if (sample.points.shape, sample.weights.shape, sample.ends.shape) != ((count, *shape), shape, (count, 2)):
         raise ValueError("the arrays of its sample differ in size")

@@ -19,6 +19,9 @@ def far_variance(surface: Surface, sample: StoredSample, diagnostics: Diagnostic
     """Where rows repeat, σ understates the noise. Then a row is far if it is less certain than any of the data."""
     gram = surface.decomposition.gram
     usual = float(_FAR**2 * gram.n / gram.xx[0, 0])
+    if diagnostics.family.link != "identity":
+        # Where events are rare one row tells next to nothing, but a standard error of 1 on a link's scale is large.
+        usual = min(usual, 1 / max(diagnostics.family.dispersion, 1e-100))
     if any(warning.code == "repeated_rows" for warning in diagnostics.warnings):
         return min(usual, float(surface.variances(sample.points).max()))
     return usual
@@ -32,7 +35,7 @@ class Bounds:
 
     def __init__(self, description: Description, surface: Surface, applies: bool) -> None:
         self._description, self._surface, self._count = description, surface, 0
-        low, high = (applies and description.response_range) or (-math.inf, math.inf)
+        low, high = description.link_range if applies else (-math.inf, math.inf)
         self._low, self._high = low - description.centre, high - description.centre
 
     def any_outside(self, values: Floats) -> bool:

@@ -52,7 +52,9 @@ def effects_figure(description: Description, surface: Surface, sample: StoredSam
     return figure
 
 
-def report_page(description: Description, surface: Surface, sample: StoredSample) -> str:
+def report_page(
+    description: Description, surface: Surface, sample: StoredSample, spread_surface: Surface | None
+) -> str:
     found = description.diagnostics
     by_share = sorted(range(len(found.terms)), key=lambda term: -abs(found.terms[term].share or 0))[:_MOST_CHARTS]
     by_edf = sorted(found.subspaces, key=lambda subspace: -subspace.edf)[:_MOST_CHARTS] if found.asp else []

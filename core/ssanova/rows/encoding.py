@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,32 +15,32 @@ from ssanova.terms.structure import Predictor
 
 @dataclass(frozen=True)
 class Rows:
-    """`points[v, i]` is u or a level's code, and `response` is centred and scaled.
+    """`points[v, i]` is u or a level's code. For least squares `response` is centred and scaled, and has no `offset`.
 
-    Only the rows of a pass have `series`, as in `RawRows`.
+    `series` is as in `RawRows`. Where the fit has changed the weights, `prior_weights` are the user's.
     """
 
     points: Floats
     response: Floats
     weights: Floats
+    offset: Floats | None = None
     series: Ints | None = None
+    prior_weights: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.response)
 
     def take(self, rows: Ints | slice) -> "Rows":
-        return Rows(np.ascontiguousarray(self.points[:, rows]), self.response[rows].copy(), self.weights[rows].copy())
+        parts: list[Any] = [one if one is None else np.ascontiguousarray(one[..., rows]) for one in vars(self).values()]
+        return Rows(*parts)
 
     @classmethod
     def concatenate(cls, parts: Sequence["Rows"]) -> "Rows":
         if len(parts) == 1:
             return parts[0]
-        return cls(
-            *(
-                np.concatenate([vars(part)[name] for part in parts], axis=-1)
-                for name in ("points", "response", "weights")
-            )
-        )
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        joined: list[Any] = [None if arrays[0] is None else np.concatenate(arrays, axis=-1) for arrays in fields]
+        return cls(*joined)
 
 
 def row_hashes(values: Floats, hashes: Ints | None = None) -> Ints:
@@ -76,7 +77,7 @@ class Encoding:
 
         threads.map(fill, range(len(points)))
         weights = np.ones(len(raw)) if raw.weights is None else np.array(raw.weights)
-        return Rows(points, (raw.response - self.centre) / self.scale, weights, raw.series)
+        return Rows(points, (raw.response - self.centre) / self.scale, weights, raw.offset, raw.series)
 
     def stream(self, partition: Partition) -> Iterator[Rows]:
         return (self.encode(chunk.rows, partition.threads) for chunk in partition.chunks() if len(chunk.rows))

@@ -108,7 +108,7 @@ class LevelCounts:
     def _in_order(self, spec: PredictorSpec) -> tuple[str, ...]:
         seen, declared = self._counts, spec.column.order
         if not seen.keys() <= set(declared):
-            return _sorted(list(seen), spec.column.duration)
+            return sorted_levels(list(seen), spec.column.duration)
         # In an ordinal factor, a level without rows still sets its neighbours apart.
         if spec.type == "ordinal" and len(declared) <= self._limits.levels:
             return declared
@@ -185,7 +185,7 @@ def _value(level: str) -> float | None:
         return None
 
 
-def _sorted(levels: list[str], clock: Clock | None) -> tuple[str, ...]:
+def sorted_levels(levels: list[str], clock: Clock | None) -> tuple[str, ...]:
     """Numbers and durations by value, text by code point: never by the order of the rows."""
     values: dict[str, Decimal] = {}
     for level in sorted(levels):

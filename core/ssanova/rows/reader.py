@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -37,27 +38,24 @@ class Labels:
 
 @dataclass(frozen=True)
 class RawRows:
-    """Usable rows in the data's own units. `values` follows `Plan.specs`, and the offset is out of the response.
+    """Usable rows in the data's own units. `values` follows `Plan.specs`.
 
+    For least squares the offset is already out of the response, and `offset` is None.
     `series` holds a number that stands for each row's value of `Plan.series`, the same in every chunk.
     """
 
     values: list[Floats | Labels]
     response: Floats
     weights: Floats | None
+    offset: Floats | None
     series: Ints | None
 
     def __len__(self) -> int:
         return len(self.response)
 
     def take(self, rows: Ints | Mask) -> "RawRows":
-        weights = None if self.weights is None else self.weights[rows]
-        return RawRows(
-            [values[rows] for values in self.values],
-            self.response[rows],
-            weights,
-            None if self.series is None else self.series[rows],
-        )
+        optional: list[Any] = [None if one is None else one[rows] for one in (self.weights, self.offset, self.series)]
+        return RawRows([values[rows] for values in self.values], self.response[rows], *optional)
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,11 @@ class Chunk:
 def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
     """`table` may be a part of the user's table, with `start` rows before it."""
     names = [column.name for column in plan.columns]
-    coded = {column.name for column in (*(spec.column for spec in plan.specs), plan.series) if column}
+    coded = {
+        column.name
+        for column in (*(spec.column for spec in plan.specs), plan.series, plan.response_levels and plan.response)
+        if column
+    }
     table = with_factors(table, coded - {spec.column.name for spec in plan.specs if not spec.is_factor})
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
         yield _chunk(batch, plan, start)
@@ -106,7 +108,7 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
         _labels(batch[spec.column.name], spec) if spec.is_factor else columns.numbers(batch[spec.column.name])
         for spec in plan.specs
     ]
-    response = columns.numbers(batch[plan.response.name])
+    response = _response(batch[plan.response.name], plan.response_levels)
     weights, offset = (columns.numbers(batch[one.name]) if one else None for one in (plan.weights, plan.offset))
     named = {spec.column.name: column for spec, column in zip(plan.specs, values, strict=True)}
     for role, numbers in ((plan.response, response), (plan.weights, weights), (plan.offset, offset)):
@@ -125,11 +127,30 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
     if gaps:
         incomplete = np.logical_or.reduce(list(gaps.values()))
         usable, n_incomplete = ~incomplete if usable is None else usable & ~incomplete, int(incomplete.sum())
-    with np.errstate(invalid="ignore"):
-        rows = RawRows(values, response if offset is None else response - offset, weights, series)
+    if not plan.options.is_least_squares:
+        _require_possible(plan, response, usable, start)
+    elif offset is not None:
+        with np.errstate(invalid="ignore"):
+            response, offset = response - offset, None
+    rows = RawRows(values, response, weights, offset, series)
     missing = Counter({name: int(gap.sum()) for name, gap in gaps.items()})
     rows = rows if usable is None else rows.take(usable)
     return Chunk(rows, start, start + batch.num_rows, usable, missing, n_incomplete)
+
+
+def _response(array: pa.Array, levels: tuple[str, str] | None) -> Floats:
+    if levels is None:
+        return columns.numbers(array)
+    found, places = columns.levels(array)
+    return np.array([np.nan if level is None else float(level == levels[1]) for level in found])[places]
+
+
+def _require_possible(plan: Plan, response: Floats, usable: Mask | None, start: int) -> None:
+    bad = plan.family.impossible(response) & (True if usable is None else usable)
+    reason = (
+        f"is {response[bad.argmax()]:.12g}, and a `{plan.options.family.name}` response must be {plan.family.allowed}"
+    )
+    _refuse(bad, plan.response.name, start, "invalid_response", reason)
 
 
 def _series(array: pa.Array) -> tuple[Floats | Labels, Ints]:

@@ -19,6 +19,7 @@ class StoredSample:
     response: Floats
     weights: Floats
     ends: Floats
+    offset: Floats | None = None
 
     @classmethod
     def of(cls, training: TrainingSet, seed: int) -> "StoredSample":
@@ -27,4 +28,4 @@ class StoredSample:
         ends = np.zeros((len(rows.points), 2))
         for variable, distribution in training.distributions.items():
             ends[variable] = distribution.distinct[[0, -1]]
-        return cls(rows.points, rows.response, rows.weights, ends)
+        return cls(rows.points, rows.response, rows.weights, ends, rows.offset)

@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,10 @@ from ssanova.terms.planning import Plan
 SAMPLE_SIZE = 32_768
 # So many runs of three consecutive rows show how neighbours go together, where the sample does not hold all rows.
 TRIPLES = 1500
+# So many rows with an event, and so many without, are drawn besides for a family that has events.
+EVENTS = 8192
+
+Drawn = list[tuple[Floats, RawRows]]
 
 
 @dataclass
@@ -29,8 +33,9 @@ class Scan:
 
     The k-th usable row of the table has the k-th number of one random stream as its key, and the rows whose keys are
     below `sample_size / n` are the sample. So it does not depend on how the rows are cut up, nor on the rows that are
-    left out. `drawn` holds the rows that may yet be in it, with their keys. `drawn_triples` does so for runs of
-    three rows, by the key of the first.
+    left out. `drawn` holds the rows that may yet be in it, with their keys. `drawn_triples` does so for runs of three
+    rows, by the key of the first. `by_event` counts the rows whose response is 0 and the others, and `drawn_by_event`
+    holds some of each. `response` has the range of the response, with the offset taken out.
     """
 
     sample_size: int
@@ -39,8 +44,11 @@ class Scan:
     response: Range = field(default_factory=Range)
     missing: Counter[str] = field(default_factory=Counter)
     n_incomplete: int = 0
-    drawn: list[tuple[Floats, RawRows]] = field(default_factory=list)
-    drawn_triples: list[tuple[Floats, RawRows]] = field(default_factory=list)
+    drawn: Drawn = field(default_factory=list)
+    drawn_triples: Drawn = field(default_factory=list)
+    by_event: Ints = field(default_factory=lambda: np.zeros(2, np.int64))
+    drawn_by_event: tuple[Drawn, Drawn] = field(default_factory=lambda: ([], []))
+    passes: int = 1
     basis_rows: list[RawRows] = field(default_factory=list)
 
     @property
@@ -55,17 +63,20 @@ class Scan:
         self.n_incomplete += later.n_incomplete
         self.drawn += later.drawn
         self.drawn_triples += later.drawn_triples
+        self.by_event += later.by_event
+        for own, theirs in zip(self.drawn_by_event, later.drawn_by_event, strict=True):
+            own += theirs
         self.basis_rows += later.basis_rows
         return self
 
     def sample(self) -> list[RawRows]:
-        return _below(self.drawn, self.sample_size / self.n)
+        return below(self.drawn, self.sample_size / self.n)
 
     def triples(self) -> list[RawRows]:
-        return _below(self.drawn_triples, TRIPLES / self.n) if self.n > self.sample_size else []
+        return below(self.drawn_triples, TRIPLES / self.n) if self.n > self.sample_size else []
 
 
-def _below(drawn: list[tuple[Floats, RawRows]], share: float) -> list[RawRows]:
+def below(drawn: Drawn, share: float) -> list[RawRows]:
     return [rows if (keys < share).all() else rows.take(keys < share) for keys, rows in drawn]
 
 
@@ -82,7 +93,7 @@ def scan(partitions: Sequence[Partition]) -> Scan:
     guess = [partition.start for partition in partitions]
     found = run(guess)
     exact = list(itertools.accumulate(found.counts[:-1], initial=0))
-    return found if exact == guess else run(exact)
+    return found if exact == guess else replace(run(exact), passes=2)
 
 
 def scan_partition(partition: Partition, used_before: int) -> Scan:
@@ -98,6 +109,12 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
         if partition.n_total > found.sample_size:
             firsts = chosen[(keys[chosen] < TRIPLES / (used_before + found.n)) & (chosen < len(rows) - 2)]
             found.drawn_triples.append((keys[firsts].repeat(3), rows.take((firsts[:, None] + np.arange(3)).ravel())))
+        if plan.family.has_events:
+            has_event = rows.response > 0
+            for kind, is_kind in enumerate((~has_event, has_event)):
+                found.by_event[kind] += np.count_nonzero(is_kind)
+                chosen = np.flatnonzero(is_kind & (keys < EVENTS / max(found.by_event[kind], 1)))
+                found.drawn_by_event[kind].append((keys[chosen], rows.take(chosen)))
 
     for chunk in partition.chunks():
         found.counts[0] += len(chunk.rows)
@@ -107,9 +124,15 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
             found.basis_rows.append(chunk.rows.take(chunk.locate(wanted)))
         if len(chunk.rows):
             adders: list[Callable[[Any], None]] = [draw, *(one.add for one in profiles), found.response.add]
-            arguments = [chunk.rows, *chunk.rows.values, chunk.rows.response]
+            arguments = [chunk.rows, *chunk.rows.values, _net_response(plan, chunk.rows)]
             partition.threads.map(operator.call, map(partial, adders, arguments))
     return found
+
+
+def _net_response(plan: Plan, rows: RawRows) -> Floats:
+    if rows.offset is None or plan.family.link.name != "log":
+        return rows.response
+    return rows.response / plan.family.link.mean(rows.offset)
 
 
 def _sample_size(plan: Plan, n_rows: int) -> int:

@@ -1,16 +1,20 @@
 """The training set: the model's structure as the scan settles it, a sample, and the way over all rows."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ssanova.errors import InputError, Notice
+from ssanova.families import ResponseFamily
+from ssanova.options import Binomial
 from ssanova.rows.distribution import EmpiricalDistribution
 from ssanova.rows.encoding import Encoding, Rows
+from ssanova.rows.events import InformativeSample
 from ssanova.rows.partitions import Partition, Value, over_rows, split
 from ssanova.rows.profiles import LevelCounts, Range, predictor_warnings
 from ssanova.rows.reader import RawRows
+from ssanova.rows.response import with_response_levels
 from ssanova.rows.scan import Scan, scan
 from ssanova.runtime.arrays import Floats
 from ssanova.runtime.monitor import Monitor
@@ -25,20 +29,26 @@ class TrainingSet:
     """By variable, `counts` has a factor's rows by level, and `distributions` any other's values as u.
 
     `sample` is in the table's order. Unless it has all rows, `triples` holds runs of three consecutive ones.
-    `basis_rows` holds the rows that the options name as a basis.
+    `basis_rows` holds the rows that the options name as a basis. The linear predictor is `centre` + `scale` · the
+    fitted function + the offset. `spread_structure` has the same predictors as `structure`.
     """
 
+    plan: Plan
     structure: Structure
+    spread_structure: Structure | None
     n: int
     n_dropped: int
     response_range: tuple[float, float]
+    centre: float
+    scale: float
     sample: Rows
+    informative: InformativeSample
     triples: Rows | None
     basis_rows: Rows | None
     counts: dict[int, Floats]
     distributions: dict[int, EmpiricalDistribution]
     warnings: tuple[Notice, ...]
-    encoding: Encoding
+    stream: Callable[[Partition], Iterable[Rows]]
     partitions: list[Partition]
     monitor: Monitor
 
@@ -51,30 +61,67 @@ class TrainingSet:
     def over_rows(
         self, function: Callable[[Iterable[Rows], Threads], Value], merge: Callable[[Value, Value], Value]
     ) -> Value:
-        """One more pass. `function` gets the encoded chunks of a partition, of which there is at least one."""
-        encoding = self.encoding
+        """As `RowSource.over_rows`."""
+        stream = self.stream
+        self.monitor.passes += 1
         with self.monitor.phase("pass"):
-            return over_rows(self.partitions, lambda one: function(encoding.stream(one), one.threads), merge)
+            return over_rows(self.partitions, lambda one: function(stream(one), one.threads), merge)
+
+    def mapped(self, change: Callable[[Rows], Rows]) -> "TrainingSet":
+        """The same rows with other responses or weights."""
+        sample, stream = change(self.sample), self.stream
+        return replace(
+            self,
+            sample=sample,
+            informative=InformativeSample.uniform(sample),
+            triples=None if self.triples is None else change(self.triples),
+            stream=lambda partition: map(change, stream(partition)),
+        )
+
+
+def scan_table(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> tuple[Plan, list[Partition], Scan]:
+    """A binomial response may take a pass of its own, which adds its levels to the plan."""
+    if plan.needs_response_levels and plan.response_levels is None:
+        plan = with_response_levels(table, plan, threads)
+        monitor.passes += 1
+    partitions = split(table, plan, threads)
+    try:
+        found = scan(partitions)
+    except InputError as error:
+        if error.code != "invalid_response" or not isinstance(plan.options.family, Binomial):
+            raise
+        # Numbers outside 0 to 1 may be the codes of two levels.
+        try:
+            plan = with_response_levels(table, plan, threads)
+        except InputError:
+            raise error from None
+        monitor.passes += 1
+        return scan_table(table, plan, monitor, threads)
+    monitor.passes += found.passes
+    return plan, partitions, found
 
 
 def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> TrainingSet:
-    partitions = split(table, plan, threads)
-    found = scan(partitions)
+    plan, partitions, found = scan_table(table, plan, monitor, threads)
     if not found.n:
         raise InputError("no_rows", f"No row can be used: {_why_dropped(found, table.n_rows)}.")
     candidates = [profile.predictor(spec) for profile, spec in zip(found.profiles, plan.specs, strict=True)]
-    terms = [term for term in plan.terms if all(candidates[variable] for variable in term)]
-    sources = sorted({variable for term in terms for variable in term})
+    usable = {term for term in (*plan.terms, *(plan.spread_terms or ())) if all(candidates[one] for one in term)}
+    sources = sorted({variable for term in usable for variable in term})
     predictors = tuple(predictor for source in sources if (predictor := candidates[source]))
-    structure = Structure(predictors, tuple(tuple(sources.index(variable) for variable in term) for term in terms))
+
+    def structure_of(terms: Iterable[tuple[int, ...]]) -> Structure:
+        return Structure(predictors, tuple(tuple(map(sources.index, term)) for term in terms if term in usable))
 
     drawn = found.sample()
-    encoding = Encoding(predictors, tuple(sources), *_centre_and_scale(drawn, found.response, plan))
+    centre, scale = _centre_and_scale(drawn, found.response, plan)
+    encoding = Encoding(predictors, tuple(sources), centre, scale)
     sample, triples, basis_rows = (
         Rows.concatenate([encoding.encode(part, Threads()) for part in parts]) if parts else None
         for parts in (drawn, found.triples(), found.basis_rows)
     )
     assert sample is not None
+    informative = InformativeSample.of(found, encoding, sample, isinstance(plan.options.family, Binomial))
 
     warnings = list(_warnings(plan, found, table.n_rows, candidates))
     counts, distributions = {}, {}
@@ -86,17 +133,22 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
             distributions[variable] = EmpiricalDistribution(sample.points[variable], profile.ends(predictor))
         warnings += predictor_warnings(predictor, plan.specs[source], distributions.get(variable))
     return TrainingSet(
-        structure,
+        plan,
+        structure_of(plan.terms),
+        None if plan.spread_terms is None else structure_of(plan.spread_terms),
         found.n,
         found.n_incomplete,
         (found.response.low, found.response.high),
+        centre if plan.options.is_least_squares else _constant(plan.family, informative.rows),
+        scale,
         sample,
+        informative,
         triples,
         basis_rows,
         counts,
         distributions,
         tuple(dict.fromkeys(warnings)),
-        encoding,
+        encoding.stream,
         [partition for partition, count in zip(partitions, found.counts, strict=True) if count],
         monitor,
     )
@@ -120,8 +172,27 @@ def _centre_and_scale(sample: list[RawRows], response: Range, plan: Plan) -> tup
     if not width < 1e150:
         name = plan.response.name
         raise InputError("range_too_wide", f"`{name}` is too large for its variance to be computed. Rescale it.", name)
+    if not plan.options.is_least_squares:
+        return 0.0, 1.0
     values = np.concatenate([rows.response for rows in sample])
     return response.low + float(np.mean(values - response.low)), width or 1.0
+
+
+def _constant(family: ResponseFamily, rows: Rows) -> float:
+    """The linear predictor of the model with no terms."""
+    mean = np.array([np.average(rows.response, weights=rows.weights)])
+    inside = family.inside(mean, len(rows))
+    constant = float(family.link.forward(inside)[0])
+    if rows.offset is None:
+        return constant
+    constant -= float(np.average(rows.offset, weights=rows.weights))
+    for _ in range(50 if inside == mean else 0):
+        at = family.linearise(rows.response, constant + rows.offset)
+        step = float(np.average(at.residuals, weights=rows.weights * at.weights))
+        constant += min(max(step, -2.0), 2.0)
+        if abs(step) < 1e-8:
+            break
+    return constant
 
 
 def _why_dropped(found: Scan, n_rows: int) -> str:

@@ -1,4 +1,4 @@
-"""The phases of a fit: how long each took, and how far the whole has come."""
+"""The phases of a fit: how long each took, how often all rows were read, and how far the whole has come."""
 
 import threading
 import time
@@ -19,6 +19,7 @@ _SPANS: dict[Phase, tuple[float, float]] = {
 
 class Monitor:
     def __init__(self, progress: Progress | None = None) -> None:
+        self.passes = 0
         self._progress = progress
         self._thread = threading.get_ident()
         self._started = self._since = time.perf_counter()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssanova.bases.base import Fitter
+from ssanova.bases.base import Fitter, Problem
 from ssanova.diagnostics import AspRecord
 from ssanova.errors import Notice
 from ssanova.options import CriterionName
@@ -27,17 +27,19 @@ class Task:
     monitor: Monitor
 
     def draw(self, size: int, index: int) -> Rows:
-        """The uniform subsample of that index."""
-        random = random_stream(self.seed, Purpose.SUBSAMPLE, index)
-        return self.training.sample.take(random.choice(len(self.training.sample), size, replace=False))
+        """The subsample of that index, which is as good as `size` rows drawn uniformly."""
+        random, pool = random_stream(self.seed, Purpose.SUBSAMPLE, index), self.fitter.pool
+        return pool.rows.take(random.choice(len(pool.rows), round(size / pool.gain), replace=False))
 
     def by_label(self, log_ratios: Floats) -> dict[str, float]:
         labels = [subspace.label for subspace in self.training.structure.penalised]
         return dict(zip(labels, np.exp(log_ratios).tolist(), strict=True))
 
     def gcv(self, value: float, n: int) -> float:
-        """A value of the criterion `Gcv` as the GCV score, in the response's units."""
-        return float(np.exp(value / n)) * self.training.encoding.scale**2
+        """A subsample's value of the criterion `Gcv` as an estimate of the squared error, in the response's units."""
+        pool = self.fitter.pool
+        score = np.exp(value / n) if pool.dispersion is None else value * pool.dispersion * pool.gain / n
+        return float(score) * self.training.scale**2
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,12 @@ def search_all_rows(task: Task, criterion: CriterionName, alpha: float, start: F
     REML smooths very smooth functions too little. GCV does better on those, but now and then leaves a term almost
     unpenalised, which is ruinous where the data are sparse. So REML sets the least smoothing, and GCV may add to it.
     """
-    problem = task.fitter.all_rows(approximate=criterion == "both")
-    with task.monitor.phase("solve"):
+
+    def choose(problem: Problem, start: Floats | None) -> Optimum:
         optimum = problem.minimise(Gcv(alpha) if criterion == "gcv" else Reml(), start)
         if criterion != "both":
             return optimum
         smoother = problem.minimise_above(Gcv(alpha), optimum.log_ratios)
         return replace(smoother, converged=smoother.converged and optimum.converged)
+
+    return task.fitter.search(choose, start, approximate=criterion == "both")

@@ -6,6 +6,4 @@ from ssanova.selectors.base import Selection, Task
 
 
 def select(options: Skip, task: Task) -> Selection:
-    problem = task.fitter.all_rows()
-    with task.monitor.phase("solve"):
-        return Selection(skip_start(problem, options.alpha).log_ratios)
+    return Selection(task.fitter.search(lambda problem, _: skip_start(problem, options.alpha), None, False).log_ratios)

@@ -11,13 +11,14 @@ from ssanova.solvers.newton import Optimum
 
 
 def subsample_size(task: Task, alpha: float, requested: int | None = None) -> int:
-    """The paper's b = 50 n^¼, grown where the model is too large for so few rows."""
-    least = math.ceil(alpha * task.fitter.least_rows)
-    return max(requested or round(50 * task.training.n**0.25), least)
+    """The paper's b = 50 n^¼, grown where the model is too large for so few rows, or where events are rare."""
+    pool = task.fitter.pool
+    least = math.ceil(alpha * task.fitter.least_rows * pool.gain)
+    return max(requested or round(50 * task.training.n**0.25 * pool.gain * pool.enlargement), least)
 
 
 def too_few_rows(task: Task, size: int) -> bool:
-    return 2 * size >= len(task.training.sample)
+    return 2 * size >= len(task.fitter.pool.rows) * task.fitter.pool.gain
 
 
 def records(task: Task, sizes: Sequence[int], optima: Sequence[Optimum]) -> list[SubsampleRecord]:

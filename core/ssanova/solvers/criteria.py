@@ -35,12 +35,14 @@ def gcv_score(rss: float, edf: float, n: int, alpha: float) -> float:
 
 @dataclass(frozen=True)
 class Gcv:
-    """n log GCV."""
+    """n log GCV, or with a known dispersion φ the unbiased risk estimate RSS/φ + 2α·edf."""
 
     alpha: float = 1.0
 
     def value(self, solution: Solution) -> float:
-        n = solution.ridge.n
+        n, dispersion = solution.ridge.n, solution.ridge.dispersion
+        if dispersion is not None:
+            return solution.rss / dispersion + 2 * self.alpha * solution.edf
         return n * math.log(gcv_score(solution.rss + solution.ridge.floor, solution.edf, n, self.alpha))
 
     def derivatives(self, solution: Solution) -> tuple[Floats, Floats]:
@@ -57,6 +59,11 @@ class Gcv:
         edf_slope = pairs.sum(axis=1) - solution.by_group(solution.shrinkage)
         edf_curve = np.diag(edf_slope) + 2 * (pairs - triples)
 
+        if (dispersion := ridge.dispersion) is not None:
+            return (
+                rss_slope / dispersion + 2 * self.alpha * edf_slope,
+                rss_curve / dispersion + 2 * self.alpha * edf_curve,
+            )
         charge = self.alpha / (ridge.n - self.alpha * solution.edf)
         gradient = rss_slope / rss + 2 * charge * edf_slope
         hessian = rss_curve / rss - np.outer(rss_slope, rss_slope) / rss**2
@@ -67,6 +74,8 @@ class Gcv:
         ridge, beta, inverse = solution.ridge, solution.beta, solution.inverse
         per_rss = ridge.n / (solution.rss + ridge.floor)
         per_edf = 2 * ridge.n * self.alpha / (ridge.n - self.alpha * solution.edf)
+        if ridge.dispersion is not None:
+            per_rss, per_edf = 1 / ridge.dispersion, 2 * self.alpha
         drift = inverse @ (solution.penalty * beta)
         cross = np.outer(drift, beta) + np.outer(beta, drift)
         sandwich = inverse * solution.penalty @ inverse
@@ -77,11 +86,16 @@ class Gcv:
 
 @dataclass(frozen=True)
 class Reml:
-    """(n − m) log(RSS + βᵀSβ) + log|H| − log|S|₊, for a null space of m functions and with σ profiled out."""
+    """(n − m) log(RSS + βᵀSβ) + log|H| − log|S|₊, for a null space of m functions and with σ profiled out.
+
+    With a known dispersion φ, the first term is (RSS + βᵀSβ)/φ.
+    """
 
     def value(self, solution: Solution) -> float:
         ridge, penalty = solution.ridge, solution.penalty
         fit = (ridge.n - ridge.null_size) * math.log(solution.rss + solution.roughness + ridge.floor)
+        if ridge.dispersion is not None:
+            fit = (solution.rss + solution.roughness) / ridge.dispersion
         # The null space's columns were scaled too, and its determinant is that of the columns as they were given.
         unscaled = -2 * float(np.log(ridge.scale[penalty == 0]).sum())
         return fit + solution.log_determinant + unscaled - float(np.log(penalty[penalty > 0]).sum())
@@ -93,13 +107,16 @@ class Reml:
         slope = solution.beta @ pulls / total
         curve = np.diag(slope) - 2 * pulls.T @ moves / total - np.outer(slope, slope)
         traces = solution.by_group(solution.shrinkage)
-        freedom = ridge.n - ridge.null_size
+        freedom: float = ridge.n - ridge.null_size
+        if ridge.dispersion is not None:
+            freedom, curve = total / ridge.dispersion, curve + np.outer(slope, slope)
         gradient = freedom * slope + traces - members.sum(axis=0)
         return gradient, freedom * curve + np.diag(traces) - _pair_traces(solution, solution.inverse)
 
     def adjoints(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
         ridge, beta, penalty = solution.ridge, solution.beta, solution.penalty
         per_total = (ridge.n - ridge.null_size) / (solution.rss + solution.roughness + ridge.floor)
+        per_total = per_total if ridge.dispersion is None else 1 / ridge.dispersion
         by_xx = per_total * np.outer(beta, beta) + solution.inverse
         by_penalty = by_xx - np.diag(1 / np.where(penalty > 0, penalty, np.inf))
         return ridge.unscale(by_xx), ridge.unscale(-2 * per_total * beta), ridge.unscale(by_penalty)

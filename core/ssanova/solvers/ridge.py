@@ -21,10 +21,14 @@ _ROUNDING = 1e-13
 class Ridge:
     """A Gram made ready to solve for any smoothing parameters. `groups` gives each column's subspace, or NULL.
 
-    Columns differ in scale by many orders, so all work is on the Gram scaled to a unit diagonal.
+    Columns differ in scale by many orders, so all work is on the Gram scaled to a unit diagonal. Unless the
+    `dispersion` σ² is given, the criteria estimate it.
     """
 
-    def __init__(self, gram: Gram, groups: Ints, threads: Threads | None = None) -> None:
+    def __init__(
+        self, gram: Gram, groups: Ints, threads: Threads | None = None, dispersion: float | None = None
+    ) -> None:
+        self.dispersion = dispersion
         self.threads = threads or Threads()
         self.size = len(groups)
         self.aliased = _aliased(gram, np.flatnonzero(groups == NULL))

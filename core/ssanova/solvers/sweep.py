@@ -7,7 +7,7 @@ from ssanova.solvers.ridge import NULL, Ridge
 
 
 def best_shift(ridge: Ridge, log_ratios: Floats, alpha: float) -> tuple[float, float]:
-    """What to add to every log(λ/θ_δ) to reach GCV's global minimum, and n log GCV there."""
+    """What to add to every log(λ/θ_δ) to reach GCV's global minimum, and the criterion `Gcv` there."""
     null, free = np.flatnonzero(ridge.groups == NULL), np.flatnonzero(ridge.groups != NULL)
     joined = np.column_stack([ridge.xx[:, free], ridge.xy])
     explained = joined[null].T @ np.linalg.solve(ridge.xx[np.ix_(null, null)], joined[null])
@@ -23,6 +23,8 @@ def best_shift(ridge: Ridge, log_ratios: Floats, alpha: float) -> tuple[float, f
     def scores(shifts: Floats) -> Floats:
         shares = values / (values + np.exp(shifts)[:, None])
         rss = np.maximum(total - (shares * (2 - shares)) @ signals, 0.0) + ridge.floor
+        if ridge.dispersion is not None:
+            return rss / ridge.dispersion + 2 * alpha * (len(null) + shares.sum(axis=1))
         slack = 1 - alpha * (len(null) + shares.sum(axis=1)) / ridge.n
         return np.where(slack > 1e-9, ridge.n * np.log(rss / ridge.n / np.maximum(slack, 1e-9) ** 2), np.inf)
 

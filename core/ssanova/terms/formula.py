@@ -26,6 +26,17 @@ class Formula:
 
 def parse_formula(text: str, columns: Sequence[str], limits: Limits, reserved: Collection[str] = ()) -> Formula:
     """`.` stands for every column but the response and the `reserved` ones."""
+    return _parse(text, None, columns, limits, reserved)
+
+
+def parse_terms(text: str, response: str, columns: Sequence[str], limits: Limits, reserved: Collection[str]) -> Formula:
+    """A right-hand side alone, with or without its `~`."""
+    return _parse(f"y ~ {text.strip().removeprefix('~')}", response, columns, limits, reserved)
+
+
+def _parse(
+    text: str, response: str | None, columns: Sequence[str], limits: Limits, reserved: Collection[str]
+) -> Formula:
     if len(text) > limits.formula_length:
         raise LimitError(
             "formula_too_long",
@@ -33,7 +44,7 @@ def parse_formula(text: str, columns: Sequence[str], limits: Limits, reserved: C
         )
     try:
         left, right = _sides(text)
-        response = _name(left, columns)
+        response = _name(left, columns) if response is None else response
         expansion = _Expansion(columns, {response, *reserved}, limits.terms)
         terms = [term for term in expansion.of(right) if term]
     except RecursionError:

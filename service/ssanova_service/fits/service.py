@@ -4,9 +4,13 @@ import logging
 from sqlalchemy import Connection, RowMapping, func, insert, select, update
 
 from ssanova.bases.memory import check_from_summary
+from ssanova.rows.response import response_is_suspect
+from ssanova.rows.training import scan_table
+from ssanova.runtime.monitor import Monitor
+from ssanova.runtime.threads import Threads
 from ssanova.terms.planning import make_plan
 from ssanova_service.backend import Backend
-from ssanova_service.datasets.service import get_dataset, lock_dataset
+from ssanova_service.datasets.service import get_dataset, lock_dataset, open_dataset
 from ssanova_service.db.clock import DatabaseSeconds, now
 from ssanova_service.db.idempotency import create_once
 from ssanova_service.db.queries import find, page
@@ -26,9 +30,12 @@ def create_fit(backend: Backend, queue: Queue, request: FitRequest, key: str | N
     def create(idempotency: dict[str, str]) -> str:
         dataset = get_dataset(backend, request.dataset_id)
         columns = [summary.column for summary in dataset.columns]
-        check_from_summary(
-            make_plan(request, columns, backend.settings.limits, dataset.n_rows), dataset.columns, dataset.n_rows
-        )
+        plan = make_plan(request, columns, backend.settings.limits, dataset.n_rows)
+        check_from_summary(plan, dataset.columns, dataset.n_rows)
+        if response_is_suspect(plan, dataset.columns):
+            # Only the rows can tell, and name the one at fault.
+            with open_dataset(backend, dataset.id) as table:
+                scan_table(table, plan, Monitor(), Threads())
         fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})
         row = {"id": fit_id, "dataset_id": dataset.id, "options": options, "status": "queued", "phase": "queued"}
         with backend.database.write() as connection:

@@ -52,6 +52,14 @@ class Projection(Reply):
 DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "n": 20000,
     "n_dropped": 0,
+    "family": {
+        "name": "gaussian",
+        "link": "identity",
+        "dispersion": 0.0121,
+        "theta": None,
+        "power": None,
+        "positive": None,
+    },
     "selector": "asp-u",
     "converged": True,
     "lambda": 2.1e-8,
@@ -60,6 +68,7 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "rho": None,
     "gcv": 0.0123,
     "r_squared": 0.96,
+    "deviance_explained": 0.96,
     "subspaces": [{"label": "s(x)", "term": "x", "theta": 1.0, "lambda_over_theta": 2.1e-8, "edf": 7.9}],
     "asp": {
         "b": 595,
@@ -73,6 +82,8 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "terms": [
         {"label": "x", "edf": 8.9, "share": 1.0, "collinearity": 1.0, "cos_response": 0.98, "cos_residual": 0.001}
     ],
+    "spread": None,
+    "passes": 2,
     "seconds": {"scan": 0.01, "select": 0.05, "pass": 0.01, "solve": 0.01, "total": 0.08},
     "warnings": [],
 }

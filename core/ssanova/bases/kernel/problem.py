@@ -17,6 +17,8 @@ from ssanova.solvers.ridge import NULL, Ridge, Solution
 
 # How far below the others, on the log scale, a subspace may start.
 _START_SPREAD = 7.0
+# So far below one degree of freedom, a cubic subspace has about six.
+_COLD = 7.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class KernelProblem:
         tolerance: float,
         thorough: bool,
         threads: Threads,
+        dispersion: float | None = None,
     ) -> None:
+        self._dispersion = dispersion
         self._functions, self._grams = functions, grams
         self._tolerance, self._thorough = tolerance, thorough
         self._threads = threads
@@ -56,7 +60,7 @@ class KernelProblem:
             theta = np.exp(log_lambda - log_ratios)
             whitening = whiten(np.tensordot(theta, self._functions.penalties, 1))
             gram = self._grams.gram(theta, whitening)
-            ridge = Ridge(gram, np.repeat([NULL, 0], [self._null, whitening.shape[1]]), self._threads)
+            ridge = Ridge(gram, np.repeat([NULL, 0], [self._null, whitening.shape[1]]), self._threads, self._dispersion)
             self._last = Evaluation(log_ratios, theta, whitening, gram, ridge.solve(log_lambda))
         return self._last
 
@@ -108,6 +112,9 @@ class KernelProblem:
 
     def minimise_above(self, criterion: Criterion, floor: Floats) -> Optimum:
         return self._search(criterion, floor, floor)
+
+    def cold_start(self) -> Floats:
+        return self._one_edf_each(self.log_traces()) - _COLD
 
     def _one_edf_each(self, point: Floats) -> Floats:
         """About the log(λ/θ) that leaves each subspace one degree of freedom."""

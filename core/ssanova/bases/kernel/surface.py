@@ -33,14 +33,14 @@ class KernelSurface:
             )
             return compiled.combine(self._coefficients, raw)
 
-        return _in_blocks(block, points)
+        return in_blocks(block, points)
 
     def variances(self, points: Floats, component: Component = WHOLE) -> Floats:
         def block(points: Floats) -> Floats:
             features = self.functions.features(points, self.theta, self.whitening, component)
             return np.einsum("ij,ij->j", features, self._covariance @ features)
 
-        return np.maximum(_in_blocks(block, points), 0.0)
+        return np.maximum(in_blocks(block, points), 0.0)
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -112,7 +112,7 @@ def _decomposition(arrays: Arrays, whole: Gram, structure: Structure) -> Decompo
     return Decomposition.by_column(Gram(xx, xy, whole.yy, whole.n), terms, groups, coefficients, len(structure.terms))
 
 
-def _in_blocks(function: Callable[[Floats], Floats], points: Floats) -> Floats:
+def in_blocks(function: Callable[[Floats], Floats], points: Floats) -> Floats:
     out = np.empty(points.shape[1])
     for start in range(0, len(out), _BLOCK):
         out[start : start + _BLOCK] = function(np.ascontiguousarray(points[:, start : start + _BLOCK]))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ssanova.bases.spline import compiled
-from ssanova.bases.spline.layout import RESPONSE, Features, Layout
+from ssanova.bases.spline.layout import PRIOR_WEIGHT, RESPONSE, Features, Layout
 from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
@@ -38,6 +38,8 @@ def expanded(layout: Layout, chunks: Iterable[Rows], threads: Threads) -> Iterat
         own, given = slice(*share), slice(start + share[0], start + share[1])
         root = np.sqrt(rows.weights[given])
         np.multiply(root, rows.response[given], out=runs[own, 0, RESPONSE])
+        if rows.prior_weights is not None:
+            np.divide(rows.prior_weights[given], np.maximum(root, 1e-100), out=runs[own, 0, PRIOR_WEIGHT])
         compiled.expand(arrays, np.arange(len(arrays.terms)), rows.points, given.start, root, columns[own], runs[own])
 
     for rows in chunks:
@@ -128,6 +130,13 @@ class RawGram:
         threads.map(reduce_columns, blocks[::-1])
         dense.mirror(xx)
         return Gram(xx, xy, float(self._matrix[RESPONSE, RESPONSE]), self.n)
+
+    def prior_means(self, columns: Features) -> Floats:
+        """The features' means under the user's weights, if the rows had `prior_weights`."""
+        sums = self._matrix[PRIOR_WEIGHT]
+        return (
+            np.concatenate([sums[raw] @ transform for raw, _, transform in self.layout.transforms(columns)]) / sums[0]
+        )
 
     def squares(self, columns: Features, threads: Threads) -> Floats:
         """xᵀWx for each of the given features, kept above its rounding error."""

@@ -86,10 +86,14 @@ class Anova:
         structure: Structure,
         column_terms: Ints,
         fit: Posterior,
+        means: Floats,
         log_ratios: Mapping[int, Floats],
         threads: Threads,
     ) -> "Anova":
-        """`fit` has the Gram of the data's weights, and `log_ratios` smooths each interaction's regression."""
+        """`fit` has a Gram under the data's weights, which may be a sample's. `means` are the columns' over all rows.
+
+        `log_ratios` smooths each interaction's regression.
+        """
         plain, gram = cls(structure, column_terms, ()), fit.gram
 
         def regression(term: int) -> Floats:
@@ -104,7 +108,7 @@ class Anova:
                 coefficients = (
                     _solve(Ridge(target, fit.groups[lower], threads), log_ratios[term]).covariance() @ products
                 )
-            coefficients[0] += (products[0] - gram.xx[0, lower] @ coefficients) / gram.xx[0, 0]
+            coefficients[0] += means[own] - means[lower] @ coefficients
             return coefficients
 
         return cls(structure, column_terms, [regression(term) for term in range(len(structure.terms))])

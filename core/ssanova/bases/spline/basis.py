@@ -1,126 +1,170 @@
-"""The `spline` basis of one fit."""
+"""Least squares on the `spline` basis."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
-from ssanova.bases.base import SolvedFit
+from ssanova.bases.base import Choose, Pool, SolvedFit, Step
 from ssanova.bases.spline.accumulator import RawGram
 from ssanova.bases.spline.anova import Anova, regression_smoothing
 from ssanova.bases.spline.autocorrelation import LaggedGrams, estimate_rho
 from ssanova.bases.spline.candidates import Candidates
-from ssanova.bases.spline.layout import Features, Layout
-from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
+from ssanova.bases.spline.expansion import Expansion
+from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import SplineProblem, Tolerances
-from ssanova.bases.spline.sizing import FEATURES, knot_counts
+from ssanova.bases.spline.space import SplineSpace
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.bases.spline.ties import smooth_shared_errors
 from ssanova.errors import InputError, Notice
-from ssanova.kernels import SMOOTH, Factor
 from ssanova.options import Autocorrelation, SplineBasis
 from ssanova.rows.encoding import Rows
+from ssanova.rows.sources import RowSource
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import Reml
 from ssanova.solvers.gram import Gram
+from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import NULL, Posterior
-from ssanova.terms.structure import Role
 
 
 class SplineFitter:
     def __init__(
         self, options: SplineBasis, autocorrelation: Autocorrelation | None, training: TrainingSet, threads: Threads
     ) -> None:
-        self._autocorrelation = autocorrelation
-        self._training, self._threads = training, threads
-        structure = self._structure = training.structure
-        self._knots, _ = knot_counts(structure, training.n, training.distinct, options.knots)
-        self._own_knots = options.knots is not None
-        self._layout, moments = self._lay_out()
-        self._candidates = Candidates.of(structure, self._layout, moments, float(training.sample.weights.mean()))
-        self._is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
-        self._discrete = structure.null_size + int(self._candidates.sizes[~self._is_smooth].sum())
+        self._space = SplineSpace.of(options, training, threads)
+        self._autocorrelation, self._training, self._threads = autocorrelation, training, threads
+        self._is_reweighted = training.sample.prior_weights is not None
+        self._dispersion: float | None = None
         self._rho: float | None = None
+        # The Gram of all rows, that of their plain form if they were whitened, and the candidates under their weights.
+        self._raw: RawGram | None = None
         self._plain: RawGram | None = None
+        self._candidates = self._space.candidates
         self._all_rows: SplineProblem | None = None
+        self._approximate = False
         self._solved: SolvedFit | None = None
-        self._max_features = len(self._candidates.groups) if options.knots else FEATURES + self._discrete
+        self._stepped: tuple[Floats, Mask] | None = None
+        self.pool = Pool(training.sample)
 
-    def _lay_out(self) -> tuple[Layout, list[Floats]]:
-        predictors = self._structure.predictors
-        role = self._structure.role
-        keys: dict[tuple[int, int, Role], int] = {}
-        terms = []
-        for term, knots in zip(self._structure.terms, self._knots, strict=True):
-            # The widest margin goes last, to fill the runs.
-            order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
-            own: list[tuple[int, int, Role]] = [
-                (v, 0, "interaction") if predictors[v].is_factor else (v, knots, role(v, term)) for v in order
-            ]
-            terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
-
-        def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
-            variable, knots, role = key
-            kernel = predictors[variable].kernel
-            if isinstance(kernel, Factor):
-                return factor_margin(variable, kernel, self._training.counts[variable])
-            distribution = self._training.distributions[variable]
-            # Whoever asks for a knot at every value gets the exact smoothing spline.
-            exact = self._own_knots and knots >= len(distribution.distinct)
-            return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
-
-        made = self._threads.map(margin, keys)
-        return Layout([one for one, _ in made], terms), [moments for _, moments in made]
+    def on(self, source: RowSource, dispersion: float | None) -> Self:
+        other = copy(self)
+        other._dispersion, other._is_reweighted, other._all_rows, other._solved = dispersion, True, None, None
+        other._read(source)
+        return other
 
     @property
     def least_rows(self) -> int:
-        return 2 * (self._discrete + self._candidates.n_groups)
+        return 2 * (self._space.n_discrete + self._candidates.n_groups)
 
-    def subsample(self, rows: Rows, approximate: bool = False) -> SplineProblem:
+    def subsample(self, rows: Rows, approximate: bool = False, dispersion: float | None = None) -> SplineProblem:
         """A subsample has fewer rows than a wide basis has features, so it works on the best of them, densely."""
-        margins = self._layout.margin_features(rows.points)
-
-        def gram_of(columns: Features) -> Gram:
-            return Gram.of(self._layout.features(columns, margins), rows.response, rows.weights)
-
-        tolerances = Tolerances(min_edf=0.02, max_features=min(len(rows) * 3 // 4, self._max_features), deviance=0.02)
+        most = min(len(rows) * 3 // 4, self._space.max_features)
+        tolerances = Tolerances(min_edf=0.02, max_features=most, deviance=0.02)
         if approximate:
-            most = self._discrete + max(80, 5 * self._candidates.n_groups)
-            tolerances = Tolerances(min_edf=0.1, max_features=min(most, tolerances.max_features), deviance=0.15)
-        return SplineProblem(self._candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads)
+            most = min(most, self._space.n_discrete + max(80, 5 * self._candidates.n_groups))
+            tolerances = Tolerances(min_edf=0.1, max_features=most, deviance=0.15)
+        return self._dense_problem(rows, None, tolerances, dispersion)
 
-    def _of_some_terms(self, rows: Rows, terms: Mask) -> SplineProblem:
-        """As a subsample, with the other terms' features 0, and with no cap on the features."""
-        margins, is_used = self._layout.margin_features(rows.points), np.append(True, terms)
+    def search(self, choose: Choose, start: Floats | None, approximate: bool) -> Optimum:
+        self._approximate = approximate
+        problem = self.all_rows()
+        with self._training.monitor.phase("solve"):
+            return choose(problem, start)
 
-        def gram_of(columns: Features) -> Gram:
-            features = self._layout.features(columns, margins) * is_used[columns.terms, None]
-            return Gram.of(features, rows.response, rows.weights)
-
-        candidates = self._candidates.rescaled(np.where(is_used[self._candidates.columns.terms], 1.0, 1e-30))
-        tolerances = Tolerances(min_edf=0.02, max_features=self._max_features, deviance=0.1)
-        return SplineProblem(candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads)
-
-    def all_rows(self, approximate: bool = False) -> SplineProblem:
+    def all_rows(self) -> SplineProblem:
+        """The first call makes the pass, unless `on` did."""
         if self._all_rows is None:
-            if self._autocorrelation is None:
-                raw = self._training.over_rows(partial(RawGram.of, self._layout), RawGram.merge)
-            else:
-                raw = self._whitened(self._autocorrelation)
-            self._all_rows = self._problem(raw, approximate)
+            raw = self._raw or self._read(self._training)
+            self._all_rows = self._problem(raw, self._candidates, self._approximate)
         return self._all_rows
+
+    def cold_start(self) -> Floats:
+        assert self._raw is not None
+        return self._problem(self._raw, self._candidates, True).cold_start()
+
+    def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
+        if self._autocorrelation is not None:
+            return log_ratios, ()
+        tolerances = Tolerances(min_edf=0.02, max_features=self._space.max_features, deviance=0.1)
+        problem_of = partial(self._dense_problem, tolerances=tolerances)
+        return smooth_shared_errors(self._training, log_ratios, self.solve(log_ratios), problem_of)
+
+    def step(self, log_ratios: Floats) -> Step:
+        # While the smoothing is held, no feature leaves, or an iteration could go back and forth between two sets.
+        kept = self._stepped[1] if self._stepped and np.array_equal(self._stepped[0], log_ratios) else None
+        problem = self.all_rows()
+        active, solution = problem.solve(log_ratios, kept)
+        self._stepped = log_ratios, active.chosen
+        columns = self._candidates.columns.take(active.indices)
+        expansion = Expansion(self._space.layout, columns, solution.coefficients(), solution.covariance)
+        function = partial(expansion.values, derivative=None)
+        return Step(function, np.exp(problem.log_norms(log_ratios)), solution.rss, solution.edf, active.gram.yy)
+
+    def solve(self, log_ratios: Floats) -> SolvedFit:
+        if self._solved is None or not np.array_equal(self._solved.surface.posterior.log_ratios, log_ratios):
+            self._solved = self._solve(log_ratios)
+        return self._solved
 
     def test_autocorrelation(self) -> tuple[float, float]:
         """ρ of AR(1) errors, and the deviance that REML gains by them."""
-        grams = self._training.over_rows(partial(LaggedGrams.of, self._layout), LaggedGrams.merge).close()
-        self._plain, problem_of = grams.plain, partial(self._problem, approximate=True)
-        rho, value = estimate_rho(grams, problem_of, self._threads)
-        return rho, problem_of(grams.plain).minimise(Reml()).value - value
+        grams = self._lagged(self._training)
+        rho, value = estimate_rho(grams, self._approximate_problem, self._threads)
+        return rho, self._approximate_problem(grams.plain).minimise(Reml()).value - value
 
-    def _whitened(self, options: Autocorrelation) -> RawGram:
-        grams = self._training.over_rows(partial(LaggedGrams.of, self._layout), LaggedGrams.merge).close()
+    def _solve(self, log_ratios: Floats) -> SolvedFit:
+        space, problem = self._space, self.all_rows()
+        # The terms are defined under the data's own weights, whatever the fit has made of them.
+        shifts = space.candidates.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
+        n = len(self._training.sample) if self._is_reweighted else self._training.n
+        anova_ratios = regression_smoothing(space.structure, space.candidates, n, log_ratios + shifts)
+        least = np.min([np.full_like(log_ratios, np.inf), *anova_ratios.values()], axis=0)
+        active, solution = problem.solve(log_ratios, space.candidates.active_features(least, 0.01, space.max_features))
+        columns, groups = space.candidates.columns.take(active.indices), space.candidates.groups[active.indices]
+        posterior = Posterior(active.gram, groups, log_ratios, solution.coefficients())
+        plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
+        gram, means = self._under_prior_weights(columns, plain, bool(anova_ratios))
+        anova = Anova.of(
+            space.structure, columns.terms - 1, replace(posterior, gram=gram), means, anova_ratios, self._threads
+        )
+        surface = SplineSurface(space.layout, columns, posterior, anova, plain)
+        edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
+        aliased = np.searchsorted(np.flatnonzero(groups == NULL), active.ridge.aliased) - 1
+        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, space.knots)
+
+    def _under_prior_weights(self, columns: Features, gram: Gram, has_regressions: bool) -> tuple[Gram, Floats]:
+        """A Gram and the columns' means. The pass gives the means exactly, and the sample will do for the Gram."""
+        if not self._is_reweighted:
+            return gram, gram.xx[0] / gram.xx[0, 0]
+        assert self._raw is not None
+        if has_regressions:
+            sample = self._training.sample
+            rows = Rows(
+                sample.points,
+                np.zeros(len(sample)),
+                sample.weights if sample.prior_weights is None else sample.prior_weights,
+            )
+            gram = RawGram.of(self._space.layout, [rows], self._threads).gram(columns, self._threads)
+        return gram, self._raw.prior_means(columns)
+
+    def _read(self, source: RowSource) -> RawGram:
+        if self._autocorrelation is None:
+            raw = source.over_rows(partial(RawGram.of, self._space.layout), RawGram.merge)
+        else:
+            raw = self._whitened(source, self._autocorrelation)
+        self._raw = raw
+        if self._is_reweighted or self._autocorrelation is not None:
+            self._candidates = self._measured(raw)
+        return raw
+
+    def _lagged(self, source: RowSource) -> LaggedGrams:
+        return source.over_rows(partial(LaggedGrams.of, self._space.layout), LaggedGrams.merge).close()
+
+    def _whitened(self, source: RowSource, options: Autocorrelation) -> RawGram:
+        grams = self._lagged(source)
         if options.groups is not None and 2 * grams.lagged.n < grams.plain.n - 1:
             raise InputError(
                 "series_too_short",
@@ -131,48 +175,46 @@ class SplineFitter:
         self._plain, self._rho = grams.plain, options.rho
         if self._rho is None:
             with self._training.monitor.phase("solve"):
-                self._rho = estimate_rho(grams, partial(self._problem, approximate=True), self._threads)[0]
+                self._rho = estimate_rho(grams, self._approximate_problem, self._threads)[0]
         return grams.whitened(self._rho)
 
-    def _problem(self, raw: RawGram, approximate: bool) -> SplineProblem:
-        candidates, threads = self._candidates, self._threads
-        if self._plain is not None and raw is not self._plain:
-            # Whitening shrinks the features that move slowly in the rows' order, and magnifies the others.
-            whitened, plain = (one.squares(candidates.columns, threads) for one in (raw, self._plain))
-            candidates = candidates.rescaled(whitened / plain)
-        min_edf, deviance = (0.01, 0.05) if approximate else (1e-3, 0.01)
+    def _measured(self, raw: RawGram) -> Candidates:
+        """Other weights change the features' mean squares, and so does whitening: it shrinks those that move slowly."""
+        candidates = self._space.candidates
+        with np.errstate(over="ignore", invalid="ignore"):
+            factors = raw.squares(candidates.columns, self._threads) / (raw.n * np.exp(candidates.log_moments))
+        return candidates.rescaled(np.clip(np.nan_to_num(factors, nan=1.0), 1e-100, 1e100))
+
+    def _approximate_problem(self, raw: RawGram) -> SplineProblem:
+        return self._problem(raw, self._measured(raw), approximate=True)
+
+    def _problem(self, raw: RawGram, candidates: Candidates, approximate: bool) -> SplineProblem:
+        threads, (min_edf, deviance) = self._threads, (0.01, 0.05) if approximate else (1e-3, 0.01)
         # Whoever sets the knots gets all of them.
-        tolerances = Tolerances(1e-6 if self._own_knots else min_edf, self._max_features, deviance)
+        tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._space.max_features, deviance)
         gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)
-        return SplineProblem(candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared)
-
-    def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
-        if self._autocorrelation is not None:
-            return log_ratios, ()
-        return smooth_shared_errors(self._training, log_ratios, self.solve(log_ratios), self._of_some_terms)
-
-    def solve(self, log_ratios: Floats) -> SolvedFit:
-        if self._solved is None or not np.array_equal(self._solved.surface.posterior.log_ratios, log_ratios):
-            self._solved = self._solve(log_ratios)
-        return self._solved
-
-    def _solve(self, log_ratios: Floats) -> SolvedFit:
-        anova_ratios = regression_smoothing(self._structure, self._candidates, self._training.n, log_ratios)
-        least = np.min([np.full_like(log_ratios, np.inf), *anova_ratios.values()], axis=0)
-        needed = self._candidates.active_features(least, 0.01, self._max_features)
-        active, solution = self.all_rows().solve(log_ratios, needed)
-        columns, groups = self._candidates.columns.take(active.indices), self._candidates.groups[active.indices]
-        posterior = Posterior(active.gram, groups, log_ratios, solution.coefficients())
-        plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
-        anova = Anova.of(
-            self._structure, columns.terms - 1, replace(posterior, gram=plain), anova_ratios, self._threads
+        return SplineProblem(
+            candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared, self._dispersion
         )
-        surface = SplineSurface(self._layout, columns, posterior, anova, plain)
-        edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
-        aliased = np.searchsorted(np.flatnonzero(groups == NULL), active.ridge.aliased) - 1
-        return SolvedFit(
-            surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, tuple(self._knots)
+
+    def _dense_problem(
+        self, rows: Rows, terms: Mask | None, tolerances: Tolerances, dispersion: float | None = None
+    ) -> SplineProblem:
+        """With a mask of `terms`, the others' features are 0."""
+        layout, candidates = self._space.layout, self._candidates
+        margins, is_used = layout.margin_features(rows.points), None if terms is None else np.append(True, terms)
+
+        def gram_of(columns: Features) -> Gram:
+            features = layout.features(columns, margins)
+            return Gram.of(
+                features if is_used is None else features * is_used[columns.terms, None], rows.response, rows.weights
+            )
+
+        if is_used is not None:
+            candidates = candidates.rescaled(np.where(is_used[candidates.columns.terms], 1.0, 1e-30))
+        return SplineProblem(
+            candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads, None, dispersion
         )
 
     def _log_traces(self) -> Floats:
-        return self._structure.log_traces(self._training.sample.points)
+        return self._space.structure.log_traces(self._training.sample.points)

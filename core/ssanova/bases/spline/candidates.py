@@ -65,7 +65,10 @@ class Candidates:
 
     def rescaled(self, factors: Floats) -> "Candidates":
         """With each feature's mean square times its factor, or rather its subspace's median one, to keep the order."""
-        medians = [np.median(np.log(factors[self.groups == group])) for group in range(self.n_groups)]
+        logs = np.log(factors)
+        medians = [
+            np.sort(logs[first : first + size])[size // 2] for first, size in zip(self._firsts, self.sizes, strict=True)
+        ]
         return replace(self, log_moments=self.log_moments + np.append(medians, 0.0)[self.groups])
 
     @cached_property

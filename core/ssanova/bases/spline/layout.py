@@ -12,8 +12,8 @@ from ssanova.bases.spline import compiled
 from ssanova.bases.spline.margins import Margin
 from ssanova.runtime.arrays import Floats, Ints
 
-# The constant's block is one run: 1, then the response.
-RESPONSE = 1
+# The constant's block is one run: 1, the response, and the user's weight over the one in use.
+RESPONSE, PRIOR_WEIGHT = 1, 2
 
 
 @dataclass(frozen=True)

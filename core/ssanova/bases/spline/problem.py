@@ -54,7 +54,9 @@ class SplineProblem:
         tolerances: Tolerances,
         threads: Threads,
         z_squared: Callable[[Features, Floats, Features], Floats] | None = None,
+        dispersion: float | None = None,
     ) -> None:
+        self._dispersion = dispersion
         self._candidates = candidates
         self._gram_of = gram_of
         self._n = n
@@ -85,9 +87,8 @@ class SplineProblem:
             return optimum
         (active, solution), columns = self.solve(optimum.log_ratios), self._candidates.columns
         z_squared = self._z_squared(columns.take(active.indices), solution.coefficients(), columns)
-        point = self._candidates.restart_point(
-            optimum.log_ratios, z_squared * self._n / (solution.rss + active.ridge.floor)
-        )
+        dispersion = self._dispersion or (solution.rss + active.ridge.floor) / self._n
+        point = self._candidates.restart_point(optimum.log_ratios, z_squared / dispersion)
         if np.array_equal(point, optimum.log_ratios):
             return optimum
         first = self._last
@@ -160,4 +161,4 @@ class SplineProblem:
     def _active_set(self, chosen: Mask) -> ActiveSet:
         indices = np.flatnonzero(chosen)
         gram = self._gram_of(self._candidates.columns.take(indices))
-        return ActiveSet(chosen, gram, Ridge(gram, self._candidates.groups[indices], self._threads))
+        return ActiveSet(chosen, gram, Ridge(gram, self._candidates.groups[indices], self._threads, self._dispersion))

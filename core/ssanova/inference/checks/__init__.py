@@ -6,30 +6,37 @@ chance and large enough to matter.
 
 from collections.abc import Iterator
 
-from ssanova.bases.base import SolvedFit
 from ssanova.errors import Notice
+from ssanova.estimation.mean import Estimate
 from ssanova.inference.checks.dependence import repeated_rows, serial_correlation
+from ssanova.inference.checks.family import likelihood_warnings, suggested_family
 from ssanova.inference.checks.lack_of_fit import lack_of_fit
 from ssanova.inference.checks.residuals import Residuals
 from ssanova.inference.checks.spread import uneven_spread
+from ssanova.likelihoods.working import Working
 from ssanova.options import FitOptions
-from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
 
 # Residuals with less than this share of the response's variance are the basis's rounding, and not noise.
 _NEGLIGIBLE = 1e-9
 
 
-def check_fit(
-    options: FitOptions, training: TrainingSet, fit: SolvedFit, shares_errors: bool, threads: Threads
-) -> Iterator[Notice]:
-    """`shares_errors` says that the selection has already warned of repeated rows."""
-    if shares_errors:
+def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iterator[Notice]:
+    training, fit = estimate.training, estimate.fit
+    if fit.likelihood is None:
+        yield from suggested_family(training.plan.response.name, training, fit)
+    else:
+        yield from likelihood_warnings(options, training, fit, fit.likelihood)
+    # Copies look like every other fault.
+    if any(warning.code == "repeated_rows" for warning in estimate.selection.warnings):
         return
     if repeated := repeated_rows(training, fit.surface):
-        # Copies look like every other fault.
         yield repeated
         return
+    if fit.likelihood is not None:
+        # The working rows' residuals, times the roots of their weights, are Pearson's.
+        working = Working(fit.likelihood.family, training.centre, fit.surface.values)
+        training = training.mapped(lambda rows: working.rows(rows, threads)[0])
     if fit.rss <= _NEGLIGIBLE * fit.surface.posterior.gram.total_squares:
         return
     residuals = Residuals.of(training, fit.surface, threads)
@@ -38,5 +45,9 @@ def check_fit(
     yield from missed.notices
     if serial.notice and not missed.is_named:
         yield serial.notice
-    if not missed.is_most and (uneven := uneven_spread(training.structure, residuals, serial.correlation)):
+    if (
+        fit.likelihood is None
+        and not missed.is_most
+        and (uneven := uneven_spread(training.structure, residuals, serial.correlation, options.spread is not None))
+    ):
         yield uneven

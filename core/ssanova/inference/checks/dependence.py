@@ -7,7 +7,7 @@ import numpy as np
 from ssanova.bases.base import SolvedFit, Surface
 from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import Notice
-from ssanova.options import Autocorrelation, FitOptions, SplineBasis
+from ssanova.options import FitOptions, SplineBasis
 from ssanova.rows.encoding import row_hashes
 from ssanova.rows.scan import TRIPLES
 from ssanova.rows.training import TrainingSet
@@ -46,7 +46,8 @@ def serial_correlation(
     residuals = (rows.response - fitted) * np.sqrt(rows.weights)
     first, second, third = (residuals[step] for step in steps)
     # In a table that is sorted by the response, neighbours' errors go together for that reason alone.
-    rises, fitted_rises = (np.sign(values[steps[1]] - values[steps[0]]) for values in (rows.response, fitted))
+    observed = rows.response if fit.likelihood is None else np.sign(residuals)
+    rises, fitted_rises = (np.sign(values[steps[1]] - values[steps[0]]) for values in (observed, fitted))
     if abs(rises.sum()) > 0.85 * np.abs(rises).sum() and abs(fitted_rises.mean()) < 0.5:
         return SerialCorrelation()
     before, after = (rows.points[:, step] for step in steps[:2])
@@ -57,7 +58,7 @@ def serial_correlation(
         return _absorbed(options, training, fit, slow, threads)
     # With AR(1) errors this is ρ too. With a smooth signal under independent noise it is 0.
     at_short_range = float(((third - first) ** 2).sum() / (((second - first) ** 2).sum() + 1e-300)) - 1
-    notice = _correlated(options.autocorrelation, correlation)
+    notice = _correlated(options, correlation)
     return SerialCorrelation(notice, slow if at_short_range > correlation / 3 else (), correlation)
 
 
@@ -66,14 +67,14 @@ def _absorbed(
 ) -> SerialCorrelation:
     """In a short series a curve can follow the errors, and leave residuals that look independent. REML can tell."""
     is_slow = [any(one in slow for one in subspace.variables) for subspace in training.structure.penalised]
-    if options.autocorrelation or not isinstance(options.basis, SplineBasis):
+    if options.autocorrelation or options.spread or fit.likelihood or not isinstance(options.basis, SplineBasis):
         return SerialCorrelation()
     if fit.subspace_edf[is_slow].sum() < max(training.n / _ROWS_PER_EDF, _LEAST_ROWS):
         return SerialCorrelation()
     rho, gain = SplineFitter(options.basis, None, training, threads).test_autocorrelation()
     if _narrowing(rho) < _NARROWER or gain < _DEVIANCE:
         return SerialCorrelation()
-    return SerialCorrelation(_correlated(None, rho), slow, rho)
+    return SerialCorrelation(_correlated(options, rho), slow, rho)
 
 
 def _narrowing(correlation: float) -> float:
@@ -81,8 +82,13 @@ def _narrowing(correlation: float) -> float:
     return float(np.sqrt(max(1 + correlation, 0.0) / max(1 - correlation, 1e-6)))
 
 
-def _correlated(given: Autocorrelation | None, correlation: float) -> Notice | None:
-    if given is None:
+def _correlated(options: FitOptions, correlation: float) -> Notice | None:
+    if not options.is_least_squares or options.spread is not None:
+        remedy = (
+            "If the rows are in time order, add the earlier response as a predictor. If they are sorted by a group, "
+            "add it as a factor."
+        )
+    elif (given := options.autocorrelation) is None:
         remedy = (
             "If the rows are in time order, set `autocorrelation`, with `groups` if there are several series. If they "
             "are sorted by a group, add it as a factor."

@@ -14,7 +14,7 @@ _NOISY, _QUIET = 1.33, 0.55
 _LEAST_ROWS = 25
 
 
-def uneven_spread(structure: Structure, residuals: Residuals, correlation: float) -> Notice | None:
+def uneven_spread(structure: Structure, residuals: Residuals, correlation: float, has_spread: bool) -> Notice | None:
     """Compares the mean absolute residual in up to 8 bins of the fitted values and of each predictor.
 
     `correlation` is that of neighbouring residuals, which makes those means less certain.
@@ -37,12 +37,16 @@ def uneven_spread(structure: Structure, residuals: Residuals, correlation: float
     found[0] /= 1.1
     place = int(np.argmax(found))
     name = structure.predictors[place - 1].name if place else None
+    remedy = (
+        "Add terms to `spread`."
+        if has_spread
+        else "Model it with `spread`, or for a positive amount try the `gamma` family."
+    )
     return Notice(
         "uneven_spread",
         f"The residuals' spread varies about {found[place] * (1 if place else 1.1):.1f}-fold with "
         f"{f'`{name}`' if name else 'the fitted value'}. Intervals assume constant variance, so they are too narrow "
-        "where the noise is large and too wide where it is small. Fit the logarithm of the response, or give `weights` "
-        "that are inversely proportional to the variance.",
+        "where the noise is large and too wide where it is small. " + remedy,
         name,
     )
 

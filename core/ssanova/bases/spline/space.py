@@ -1,0 +1,77 @@
+"""The functions of the `spline` basis for one training set, before any pass."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ssanova.bases.spline.candidates import Candidates
+from ssanova.bases.spline.layout import Layout
+from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
+from ssanova.bases.spline.sizing import FEATURES, knot_counts
+from ssanova.kernels import SMOOTH, Factor
+from ssanova.options import SplineBasis
+from ssanova.rows.training import TrainingSet
+from ssanova.runtime.arrays import Floats
+from ssanova.runtime.threads import Threads
+from ssanova.terms.structure import Role, Structure
+
+
+@dataclass(frozen=True)
+class SplineSpace:
+    """`knots` has each term's count per variable, and `own_knots` says that the user set them."""
+
+    structure: Structure
+    layout: Layout
+    candidates: Candidates
+    knots: tuple[int, ...]
+    own_knots: bool
+
+    @classmethod
+    def of(cls, options: SplineBasis, training: TrainingSet, threads: Threads) -> "SplineSpace":
+        structure, own_knots = training.structure, options.knots is not None
+        predictors, counts = (
+            structure.predictors,
+            knot_counts(structure, training.n, training.distinct, options.knots)[0],
+        )
+        keys: dict[tuple[int, int, Role], int] = {}
+        terms = []
+        for term, knots in zip(structure.terms, counts, strict=True):
+            # The widest margin goes last, to fill the runs.
+            order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
+            own: list[tuple[int, int, Role]] = [
+                (v, 0, "interaction") if predictors[v].is_factor else (v, knots, structure.role(v, term)) for v in order
+            ]
+            terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
+
+        def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
+            variable, knots, role = key
+            kernel = predictors[variable].kernel
+            if isinstance(kernel, Factor):
+                return factor_margin(variable, kernel, training.counts[variable])
+            distribution = training.distributions[variable]
+            # Whoever asks for a knot at every value gets the exact smoothing spline.
+            exact = own_knots and knots >= len(distribution.distinct)
+            return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
+
+        made = threads.map(margin, keys)
+        layout, moments = Layout([one for one, _ in made], terms), [moments for _, moments in made]
+        sample = training.sample
+        weights = sample.weights if sample.prior_weights is None else sample.prior_weights
+        return cls(
+            structure,
+            layout,
+            Candidates.of(structure, layout, moments, float(weights.mean())),
+            tuple(counts),
+            own_knots,
+        )
+
+    @cached_property
+    def n_discrete(self) -> int:
+        """The features of the null space and of factors."""
+        is_smooth = np.array([SMOOTH in subspace.parts for subspace in self.structure.penalised], bool)
+        return self.structure.null_size + int(self.candidates.sizes[~is_smooth].sum())
+
+    @property
+    def max_features(self) -> int:
+        return len(self.candidates.groups) if self.own_knots else FEATURES + self.n_discrete

@@ -1,0 +1,39 @@
+"""One function: choose its smoothing, and solve."""
+
+from dataclasses import dataclass
+
+from ssanova.bases.base import BasisFitter, Fitter, SolvedFit
+from ssanova.bases.kernel.basis import KernelFitter
+from ssanova.bases.spline.basis import SplineFitter
+from ssanova.families import family_of
+from ssanova.likelihoods.fitter import LikelihoodFitter
+from ssanova.options import FitOptions, KernelBasis
+from ssanova.rows.training import TrainingSet
+from ssanova.runtime.threads import Threads
+from ssanova.selectors import Selection, Task, select
+
+
+@dataclass(frozen=True)
+class Estimate:
+    training: TrainingSet
+    selection: Selection
+    fit: SolvedFit
+
+
+def estimate(options: FitOptions, training: TrainingSet, threads: Threads) -> Estimate:
+    monitor = training.monitor
+    with monitor.phase("scan"):
+        fitter = _fitter(options, training, threads)
+    with monitor.phase("select"):
+        selection = select(options.selector, Task(training, fitter, options.seed, threads, monitor))
+    with monitor.phase("solve"):
+        return Estimate(training, selection, fitter.solve(selection.log_ratios))
+
+
+def _fitter(options: FitOptions, training: TrainingSet, threads: Threads) -> Fitter:
+    basis: BasisFitter
+    if isinstance(options.basis, KernelBasis):
+        basis = KernelFitter(options.basis, training, options.seed, threads)
+    else:
+        basis = SplineFitter(options.basis, options.autocorrelation, training, threads)
+    return basis if options.is_least_squares else LikelihoodFitter(basis, family_of(options.family), training, threads)

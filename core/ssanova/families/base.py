@@ -1,0 +1,93 @@
+"""What a family must provide: a variance, a deviance, and its distribution."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ssanova.families.links import Link
+from ssanova.runtime.arrays import Floats, Mask
+
+# No working residual is larger. A row that is fitted very badly would otherwise drown the others' sum of squares in
+# its rounding error. Its weight rises to keep its score, so the solution is the same.
+_LARGEST_RESIDUAL = 1e5
+
+
+class Linearisation(NamedTuple):
+    """Fisher scoring's working `residuals` and `weights`, and each row's `deviances`, for prior weights of 1."""
+
+    mean: Floats
+    residuals: Floats
+    weights: Floats
+    deviances: Floats
+
+
+@dataclass(frozen=True)
+class ResponseFamily(ABC):
+    """A response of weight w has the mean μ and the variance φ·V(μ)/w, as the mean of w such responses would.
+
+    `allowed` tells a user which values it can have. Unless it `has_dispersion`, φ is 1. If it `has_events`, most of the
+    information may lie in a few rows that are not 0.
+    """
+
+    link: Link
+
+    allowed: ClassVar[str]
+    has_dispersion: ClassVar[bool]
+    has_events: ClassVar[bool] = False
+
+    @abstractmethod
+    def variance(self, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def deviances(self, response: Floats, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def impossible(self, response: Floats) -> Mask: ...
+
+    @abstractmethod
+    def quantile(self, level: float, mean: Floats, weights: Floats, dispersion: float) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, response: Floats, mean: Floats, weights: Floats, dispersion: float) -> tuple[Floats, Floats]:
+        """P(Y < y) and P(Y ≤ y)."""
+
+    @property
+    def ratio(self) -> str | None:
+        """What exp(effect) is called."""
+        return self.link.ratio
+
+    def inside(self, mean: Floats, rows: float) -> Floats:
+        """A mean of so many rows, kept off the ends of its range."""
+        return np.where(mean > 0, mean, 0.1 / rows)
+
+    def linearise(self, response: Floats, eta: Floats) -> Linearisation:
+        held = np.clip(eta, *self.link.limits)
+        mean = self.link.inverse(held)
+        slope = self.link.slope(held, mean)
+        ratio = slope / self.variance(mean)
+        scores = (response - mean) * ratio
+        sizes = np.abs(scores)
+        weights = np.maximum(slope * ratio, sizes / _LARGEST_RESIDUAL)
+        # Beyond the limits the deviance goes on rising, so that a wild step is seen for what it is.
+        return Linearisation(
+            mean, scores / weights, weights, self.deviances(response, mean) + 2 * sizes * np.abs(eta - held)
+        )
+
+    def started(self, response: Floats, weights: Floats) -> Self:
+        """With a first value for a parameter of its own that the fit estimates."""
+        return self
+
+    def parameter_sums(self, response: Floats, mean: Floats, weights: Floats) -> Floats:
+        """For such a parameter: what −2 log likelihood has beside the deviance, and its first two derivatives."""
+        return np.zeros(3)
+
+    def improved(self, sums: Floats) -> tuple[Self, float]:
+        """After a Newton step on that parameter, with the deviance that the step should gain."""
+        return self, 0.0
+
+
+def log_ratio_terms(response: Floats, mean: Floats) -> Floats:
+    """y·log(y/μ), which is 0 at y = 0."""
+    return response * np.log(np.maximum(response / mean, 1e-300))

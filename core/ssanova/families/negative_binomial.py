@@ -1,0 +1,79 @@
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import betainc, digamma, gammaln, polygamma
+
+from ssanova.families.base import log_ratio_terms
+from ssanova.families.counts import count_cdf, count_quantile
+from ssanova.families.poisson import PoissonFamily
+from ssanova.runtime.arrays import Floats
+
+# At the upper end the family is the Poisson for all practical purposes.
+_THETAS = (1e-4, 1e7)
+_LONGEST_STEP, _LEAST_GAIN = 2.0, 1e-4
+
+
+@dataclass(frozen=True)
+class NegativeBinomialFamily(PoissonFamily):
+    """V(μ) = μ + μ²/θ. Unless θ `is_given`, each pass takes a Newton step in log θ toward its maximum likelihood."""
+
+    theta: float
+    is_given: bool
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean + mean**2 / self.theta
+
+    def deviances(self, response: Floats, mean: Floats) -> Floats:
+        return 2 * (
+            log_ratio_terms(response, mean)
+            - (response + self.theta) * np.log1p((response - mean) / (mean + self.theta))
+        )
+
+    def quantile(self, level: float, mean: Floats, weights: Floats, dispersion: float) -> Floats:
+        moments = mean * weights, self.variance(mean) * weights
+        return count_quantile(_at_most, level, *moments, *self._parameters(mean, weights)) / weights
+
+    def cdf(self, response: Floats, mean: Floats, weights: Floats, dispersion: float) -> tuple[Floats, Floats]:
+        return count_cdf(_at_most, response * weights, *self._parameters(mean, weights))
+
+    def started(self, response: Floats, weights: Floats) -> Self:
+        """By the moments about a constant, which err toward too much dispersion."""
+        if self.is_given:
+            return self
+        mean = float(np.average(response, weights=weights))
+        excess = float(np.average((response - mean) ** 2, weights=weights)) - mean
+        return replace(self, theta=min(max(mean**2 / max(excess, 0.05 * mean, 1e-300), 0.01), _THETAS[1]))
+
+    def parameter_sums(self, response: Floats, mean: Floats, weights: Floats) -> Floats:
+        if self.is_given:
+            return np.zeros(3)
+        # Counts take few values, and the gamma functions are slow.
+        counts, which = np.unique(response, return_inverse=True)
+        theta, totals = self.theta, np.bincount(which, weights)
+        saturated = (
+            gammaln(counts + theta)
+            - gammaln(theta)
+            - theta * np.log1p(counts / theta)
+            - counts * np.log(counts + theta)
+        )
+        share = (mean - response) / (mean + theta)
+        first = totals @ (digamma(counts + theta) - digamma(theta)) + weights @ (share - np.log1p(mean / theta))
+        second = totals @ (polygamma(1, counts + theta) - polygamma(1, theta))
+        second += weights @ ((mean / theta - share) / (mean + theta))
+        return -2 * np.array([totals @ saturated, theta * first, theta * first + theta**2 * second])
+
+    def improved(self, sums: Floats) -> tuple[Self, float]:
+        _, slope, curvature = sums
+        step = -slope / max(curvature, abs(slope) / _LONGEST_STEP, 1e-300)
+        theta = min(max(self.theta * math.exp(step), _THETAS[0]), _THETAS[1])
+        gain = float(-0.5 * slope * math.log(theta / self.theta))
+        return (replace(self, theta=theta), gain) if gain > _LEAST_GAIN else (self, 0.0)
+
+    def _parameters(self, mean: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        return self.theta * weights, self.theta / (self.theta + mean)
+
+
+def _at_most(count: Floats, size: Floats, chance: Floats) -> Floats:
+    return betainc(size, count + 1, chance)
