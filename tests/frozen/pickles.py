@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 import ssanova
-from ssanova.sklearn import SSANOVARegressor
+from ssanova.sklearn import SSANOVAClassifier, SSANOVARegressor
 from tests.core.reference import mixed_data
 
 FOLDER = Path(__file__).parent
@@ -25,6 +25,10 @@ def training_data():
     return frame.drop(columns=["y", "truth"]), frame["y"]
 
 
+def labels(y):
+    return (y > y.median()).map({False: "low", True: "high"})
+
+
 def options():
     """One of each class."""
     return [
@@ -32,13 +36,19 @@ def options():
         ssanova.AspRefined(criterion="reml"),
         ssanova.AspUniform(p=2),
         ssanova.Autocorrelation(rho=0.5),
+        ssanova.Binomial(link="probit", positive="yes"),
         ssanova.Fixed(lambda_=1e-4),
         ssanova.FullGcv(alpha=1.4),
         ssanova.FullReml(),
+        ssanova.Gamma(),
+        ssanova.Gaussian(link="log"),
         ssanova.KernelBasis(size=20),
+        ssanova.NegativeBinomial(theta=2),
         ssanova.Order(r=4),
+        ssanova.Poisson(),
         ssanova.Skip(),
         ssanova.SplineBasis(knots=(6, 3)),
+        ssanova.Tweedie(power=1.3),
         ssanova.Variable(type="periodic", domain=(0, 1)),
     ]
 
@@ -53,14 +63,17 @@ def freeze(folder):
     }
     model, regressor = ssanova.fit(X.assign(y=y), f"y ~ {TERMS}", **settings), SSANOVARegressor(TERMS, **settings)
     regressor.fit(X, y)
+    classifier = SSANOVAClassifier("x + g", link="probit").fit(X, labels(y), sample_weight=X["w"])
     folder.mkdir()
-    for name, thing in {"model": model, "regressor": regressor, "options": options()}.items():
+    things = {"model": model, "regressor": regressor, "classifier": classifier, "options": options()}
+    for name, thing in things.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(thing))
     # Rows inside the data, and far outside them.
     rows = pd.concat([X[:5], X[:3].assign(x=[-3.0, 1.04, 9.0], z=[4.0, -0.04, 0.5])]).to_dict("list")
     found = model.evaluate(rows, interval="prediction", terms=True)
     expected = {name: getattr(found, name).tolist() for name in ("values", "se", "upper")}
     expected |= {"rows": rows, "terms": {label: values.tolist() for label, values in found.terms.items()}}
+    expected["probabilities"] = classifier.predict_proba(pd.DataFrame(rows)).tolist()
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
 
 

@@ -34,6 +34,7 @@ LIST = Path(__file__).with_name("surface.txt")
 MEMBERS = {
     ssanova.Model: "predict evaluate summary plot report effects project save diagnostics formula n variables",
     ssanova.sklearn.SSANOVARegressor: "__init__ fit predict",
+    ssanova.sklearn.SSANOVAClassifier: "__init__ fit predict predict_proba decision_function",
 }
 
 
@@ -45,7 +46,7 @@ def _python():
     names = {
         ssanova: ssanova.__all__,
         ssanova.tables: ["open_table", "ParseOptions"],
-        ssanova.sklearn: ["SSANOVARegressor"],
+        ssanova.sklearn: ["SSANOVAClassifier", "SSANOVARegressor"],
         ssanova_client: ssanova_client.__all__,
     }
     for module, listed in names.items():

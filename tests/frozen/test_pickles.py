@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from tests.frozen.pickles import FOLDER, options, training_data
+from tests.frozen.pickles import FOLDER, labels, options, training_data
 
 pytestmark = [
     pytest.mark.parametrize("folder", sorted(FOLDER.glob("pickles-*")), ids=lambda folder: folder.name),
@@ -38,6 +38,15 @@ def test_a_regressor_predicts_the_same_and_can_be_cloned_and_fitted_again(folder
     X, y = training_data()
     assert clone(regressor).fit(X, y).score(X, y) == pytest.approx(regressor.score(X, y), abs=0.01)
     assert regressor.fit(X, y).model_.n == len(y)
+
+
+def test_a_classifier_predicts_the_same_and_can_be_cloned_and_fitted_again(folder):
+    # The first release had no classifier.
+    for path in folder.glob("classifier.pickle"):
+        classifier, expected = opened(folder, path.stem)
+        assert_allclose(classifier.predict_proba(pd.DataFrame(expected["rows"])), expected["probabilities"], 1e-7)
+        X, y = training_data()
+        assert clone(classifier).fit(X, labels(y)).classes_.tolist() == classifier.classes_.tolist()
 
 
 def test_options_equal_new_ones(folder):

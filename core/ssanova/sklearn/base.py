@@ -1,0 +1,87 @@
+"""What the estimators share: from scikit-learn's X, y and `sample_weight` to a fit and its predictions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
+
+from ssanova.options import (
+    AspRefined,
+    Basis,
+    Extrapolation,
+    FitOptions,
+    Scale,
+    Selector,
+    SplineBasis,
+    Unseen,
+    Variable,
+)
+from ssanova.runtime.arrays import Floats
+from ssanova.sklearn.parameters import NestedOptions
+from ssanova.sklearn.wide_tables import fit_any_width, unused_name
+
+
+class SSANOVAEstimator(NestedOptions):
+    formula: str
+    variables: Mapping[str, Variable] | None
+    weights: str | None
+    offset: str | None
+    selector: Selector | None
+    basis: Basis | None
+    seed: int
+    extrapolation: Extrapolation
+    unseen: Unseen
+
+    def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Floats | None, **own_options: Any) -> None:
+        response, weights = unused_name("y", columns), self.weights
+        columns = {**columns, response: y}
+        if sample_weight is not None:
+            if weights is not None:
+                raise ValueError(
+                    f"Give `sample_weight` or `weights`, not both. `weights` names the column {weights!r}."
+                )
+            weights = unused_name("sample_weight", columns)
+            columns[weights] = sample_weight
+        options = FitOptions(
+            formula=f"{response} ~ {self.formula.rpartition('~')[2].strip()}",
+            variables=dict(self.variables or {}),
+            weights=weights,
+            offset=self.offset,
+            selector=self.selector or AspRefined(),
+            basis=self.basis or SplineBasis(),
+            seed=self.seed,
+            **own_options,
+        )
+        self.model_ = fit_any_width(columns, options)
+
+    def _predict(self, X: Any, scale: Scale) -> Floats:
+        check_is_fitted(self, "model_")
+        columns = self._columns(X, reset=False)
+        return self.model_.predict(columns, scale=scale, extrapolation=self.extrapolation, unseen=self.unseen)
+
+    def _columns(self, X: Any, reset: bool) -> dict[str, Any]:
+        if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            columns = [X[name] for name in X.columns]
+        else:
+            columns = list(validate_data(self, X, reset=reset, dtype=np.float64, ensure_min_samples=1 + reset).T)
+        names = getattr(self, "feature_names_in_", [f"x{index}" for index in range(len(columns))])
+        return dict(zip(names, columns, strict=True))
+
+
+def checked_weights(X: Any, y: Any, sample_weight: Any) -> Floats | None:
+    """Also checks that the three have one length."""
+    check_consistent_length(X, y)
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(len(y), sample_weight)
+    weights: Floats = check_array(sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (len(y),):
+        raise ValueError(
+            f"`sample_weight` has the shape {weights.shape}, and needs one number for each of {len(y)} rows."
+        )
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError("`sample_weight` needs a weight above zero, and none below.")
+    return weights
