@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from scipy.ndimage import maximum_filter
 
 from ssanova.inference.effects import TermGrid
+from ssanova.report.ratios import label_as_ratios
 from ssanova.report.style import BLUE, INK, PALE, PlainNumbers, mark, plain, positions, tidy
-from ssanova.report.text import figure
+from ssanova.report.text import PLAIN_EFFECT, EffectScale, figure
 from ssanova.rows.sample import StoredSample
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.terms.structure import Predictor, Structure
@@ -36,6 +37,7 @@ class Panel:
     lower: Floats
     upper: Floats
     reach: float
+    scale: EffectScale
 
     def draw(self, axes: Axes) -> None:
         factors = [predictor.is_factor for predictor in self.predictors]
@@ -47,7 +49,7 @@ class Panel:
             _heat_map(axes, self)
 
 
-def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterator[Panel]:
+def panels(structure: Structure, sample: StoredSample, grid: TermGrid, scale: EffectScale) -> Iterator[Panel]:
     """Numeric variables are drawn first. Beyond two, a term is shown at a few values of the rest."""
     order = sorted(range(len(grid.axes)), key=lambda k: structure.predictors[grid.variables[k]].is_factor)
     variables, axes = [grid.variables[k] for k in order], [grid.axes[k] for k in order]
@@ -61,7 +63,7 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid) -> Iterat
         where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))
         cut: Any = (..., *at)
         drawn = tuple(predictors[:2]), tuple(axes[:2]), rows
-        yield Panel(grid.label, where, *drawn, value[cut], lower[cut], upper[cut], reach)
+        yield Panel(grid.label, where, *drawn, value[cut], lower[cut], upper[cut], reach, scale)
 
 
 def _at(predictor: Predictor, unit: float) -> str:
@@ -83,7 +85,9 @@ def _levels(axes: Axes, panel: Panel) -> None:
     axes.set_ylim(len(panel.value) - 0.5, -0.5)
     axes.locator_params(axis="x", nbins=4)
     mark(axes.yaxis, panel.predictors[0])
-    tidy(axes, "effect")
+    if panel.scale.is_ratio:
+        label_as_ratios(axes.xaxis)
+    tidy(axes, panel.scale.name)
 
 
 def _curves(axes: Axes, panel: Panel) -> None:
@@ -109,7 +113,9 @@ def _curves(axes: Axes, panel: Panel) -> None:
     axes.set_ylim(low - 0.12 * (high - low), high)
     axes.locator_params(axis="y", nbins=5)
     mark(axes.xaxis, along)
-    tidy(axes, along.name, "effect")
+    if panel.scale.is_ratio:
+        label_as_ratios(axes.yaxis)
+    tidy(axes, along.name, panel.scale.name)
 
 
 def _heat_map(axes: Axes, panel: Panel) -> None:
@@ -118,6 +124,10 @@ def _heat_map(axes: Axes, panel: Panel) -> None:
     axes.set_facecolor("#d5d9df")
     mesh = axes.pcolormesh(x, y, value.T, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest", rasterized=True)
     bar = axes.figure.colorbar(mesh, ax=axes, aspect=25, pad=0.02, format=PlainNumbers(), extend="both")
+    if panel.scale.is_ratio:
+        label_as_ratios(bar.ax.yaxis)
+    if panel.scale != PLAIN_EFFECT:
+        bar.set_label(panel.scale.name, color=INK, fontsize=9)
     bar.ax.tick_params(colors=INK, labelsize=8, length=0)
     bar.ax.spines["outline"].set_visible(False)
     mark(axes.xaxis, panel.predictors[0])

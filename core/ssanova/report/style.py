@@ -12,6 +12,7 @@ from ssanova.runtime.arrays import Floats
 from ssanova.terms.structure import Predictor
 
 INK, BLUE, ORANGE, PALE = "#4a5361", "#2563a8", "#d9661f", "#e9ecf0"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def plain(text: str, most: int = 34) -> str:
@@ -19,6 +20,10 @@ def plain(text: str, most: int = 34) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     short = text if len(text) <= most else text[: most - 1] + "…"
     return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
+
+
+def power_of_ten(power: float) -> str:
+    return "10" + f"{power:z.0f}".translate(_RAISED)
 
 
 class PlainNumbers(ScalarFormatter):

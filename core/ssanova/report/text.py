@@ -1,13 +1,25 @@
 """A model's figures as text."""
 
 import textwrap
+from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.diagnostics import TermRecord
+from ssanova.diagnostics import Diagnostics, TermRecord
 from ssanova.inference.description import Description
 
 TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual")
+
+
+@dataclass(frozen=True)
+class EffectScale:
+    """What an effect's axis is called. If it `is_ratio`, its labels are exp(effect)."""
+
+    name: str
+    is_ratio: bool
+
+
+PLAIN_EFFECT, SIGMA_RATIO = EffectScale("effect", False), EffectScale("ratio of σ", True)
 
 
 def figure(value: float | None, pattern: str | None = None) -> str:
@@ -23,8 +35,26 @@ def figure(value: float | None, pattern: str | None = None) -> str:
     return format(value, "z" + (pattern or ".4g"))
 
 
+def effect_scale(description: Description) -> EffectScale:
+    if description.options.is_least_squares:
+        return PLAIN_EFFECT
+    ratio = description.family.ratio
+    return EffectScale(ratio or f"effect on the {description.family.link.name} scale", ratio is not None)
+
+
 def headline(description: Description) -> dict[str, str]:
     found = description.diagnostics
+    if not description.options.is_least_squares:
+        return _likelihood_headline(description)
+    if found.spread is not None:
+        # `sigma` and `gcv` are those of the reweighted rows, which is no scale that a reader knows.
+        return {
+            "rows": f"{found.n:,}",
+            "weighted R²": figure(found.r_squared, ".3f"),
+            "edf": figure(found.edf, ".1f"),
+            "edf of σ": figure(found.spread.edf, ".1f"),
+            **_passes(found),
+        }
     return {
         "rows": f"{found.n:,}",
         "R²": figure(found.r_squared, ".3f"),
@@ -33,6 +63,29 @@ def headline(description: Description) -> dict[str, str]:
         "edf": figure(found.edf, ".1f"),
         "GCV": figure(found.gcv),
     }
+
+
+def _likelihood_headline(description: Description) -> dict[str, str]:
+    found, family = description.diagnostics, description.diagnostics.family
+    parameters = {
+        "dispersion": family.dispersion if description.family.has_dispersion else None,
+        "θ": family.theta,
+        "power": family.power,
+    }
+    return {
+        "rows": f"{found.n:,}",
+        "family": family.name,
+        "link": family.link,
+        **({} if family.positive is None else {"positive level": family.positive}),
+        "deviance explained": figure(found.deviance_explained, ".1%"),
+        **{name: figure(value) for name, value in parameters.items() if value is not None},
+        "edf": figure(found.edf, ".1f"),
+        **_passes(found),
+    }
+
+
+def _passes(found: Diagnostics) -> dict[str, str]:
+    return {} if found.passes is None else {"passes": str(found.passes)}
 
 
 def method(description: Description) -> str:
@@ -44,21 +97,43 @@ def method(description: Description) -> str:
     )
 
 
+def spread_formula(description: Description) -> str:
+    return f"log σ ~ {(description.options.spread or '').strip().removeprefix('~').strip()}"
+
+
 def term_cells(term: TermRecord) -> tuple[str, ...]:
     cosines = (figure(cosine, ".3f") for cosine in (term.cos_response, term.cos_residual))
     return term.label, figure(term.edf, ".1f"), figure(term.share, ".3f"), figure(term.collinearity, ".2f"), *cosines
 
 
-def summary(description: Description) -> str:
-    table = [TERM_HEADINGS, *map(term_cells, description.diagnostics.terms)]
+def _term_table(terms: list[TermRecord]) -> list[str]:
+    table = [TERM_HEADINGS, *map(term_cells, terms)]
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in table]
+
+
+def _headline_lines(description: Description) -> list[str]:
+    lines: list[str] = []
+    for entry in (f"{name} {value}" for name, value in headline(description).items()):
+        if lines and len(lines[-1]) + len(entry) < 98:
+            lines[-1] += f"   {entry}"
+        else:
+            lines.append(entry)
+    return lines
+
+
+def summary(description: Description) -> str:
+    found = description.diagnostics
     lines = [
         textwrap.fill(description.options.formula, 100, subsequent_indent="    "),
         method(description),
-        "   ".join(f"{name} {value}" for name, value in headline(description).items()),
+        *_headline_lines(description),
         "",
-        *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in table),
+        *_term_table(found.terms),
     ]
+    if found.spread is not None:
+        formula = textwrap.fill(spread_formula(description), 100, subsequent_indent="    ")
+        lines += ["", formula, *_term_table(found.spread.terms)]
     for notice in description.diagnostics.warnings:
         lines += ["", textwrap.fill(f"Warning: {notice.message}", 100, subsequent_indent="    ")]
     # A column's name must not be able to steer a terminal.

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     STORED_SAMPLE = 3
     NEW_LEVELS = 4
     BETWEEN_POINTS = 5
+    QUANTILE_RESIDUALS = 6
 
 
 def random_stream(seed: int, purpose: Purpose, *index: int, skip: int = 0) -> np.random.Generator:
