@@ -94,3 +94,16 @@ def test_the_tutorial_runs_and_what_it_says_is_so(server, tmp_path, monkeypatch)
     assert names["diagnostics"]["rho"] > 0.95
     assert 80 < names["afternoon"].predictions[0] < 100
     assert names["morning"].predictions[0] > 0
+
+
+@pytest.mark.parametrize("family", ["binomial", ssanova.Binomial(link="probit", positive=False), ssanova.Tweedie()])
+def test_a_family_is_a_name_or_its_class(client, family):
+    frame = sample(300).to_pandas().eval("y = y > 0.5")
+    model, expected = (
+        client.fit(client.upload(frame), "y ~ x", family=family),
+        ssanova.fit(frame, "y ~ x", family=family),
+    )
+    for scale in ("response", "link"):
+        assert client.predict(model, frame, scale=scale).predictions == pytest.approx(
+            expected.predict(frame, scale=scale)
+        )

@@ -10,6 +10,7 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 from fastapi.testclient import TestClient
 from sqlalchemy import text
@@ -33,13 +34,23 @@ MODELS = {
     "spline": {"basis": SPLINE},
     "kernel": {"basis": {"kind": "kernel", "size": 20}},
     "autocorrelated": {"basis": SPLINE, "autocorrelation": {"rho": 0.3}},
+    "binomial": {"basis": SPLINE, "response": "outcome", "family": {"name": "binomial", "positive": "lost"}},
+    "negative_binomial": {"basis": SPLINE, "response": "count", "family": "negative_binomial"},
+    "spread": {"basis": SPLINE, "spread": "x + g"},
 }
+
+
+def responses():
+    data, random = mixed_data(200), np.random.default_rng(1)
+    eta = data["truth"] + np.sin(5 * data["x"]) - 1
+    outcome = np.where(random.logistic(eta) > 0, "lost", "won")
+    return pa.table(data | {"outcome": outcome, "count": random.negative_binomial(3, 3 / (3 + np.exp(eta)))})
 
 
 def freeze(folder):
     with closing(Backend(Settings(data_dir=folder / "data"))) as backend:
         migrate(backend.database)
-        client, table = TestClient(create_app(Runtime(backend, 0)), "http://localhost"), pa.table(mixed_data(200))
+        client, table = TestClient(create_app(Runtime(backend, 0)), "http://localhost"), responses()
         dataset_id, request = (
             upload(client, table),
             {"rows": table[:5].to_pylist(), "interval": "prediction", "terms": True},
@@ -47,7 +58,8 @@ def freeze(folder):
         expected = {"request": request, "dataset_id": dataset_id, "models": {}}
         for name, own in MODELS.items():
             options = {"variables": VARIABLES, "weights": "w", "offset": "truth", **own}
-            fit_id = submit(client, dataset_id, "y ~ x * g + t + z + flag", **options)
+            formula = f"{options.pop('response', 'y')} ~ x * g + t + z + flag"
+            fit_id = submit(client, dataset_id, formula, **options)
             run_fit(backend, fit_id, "worker")
             ok(client.put(f"/v1/aliases/{name}", json={"model_id": ok(client.get(f"/v1/fits/{fit_id}"))["model_id"]}))
             (folder / f"{name}.ssanova").write_bytes(client.get(f"/v1/models/{name}/export").content)

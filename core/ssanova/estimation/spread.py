@@ -1,7 +1,9 @@
 """log σ as a function of its own: a weighted fit of the mean, and a gamma fit of its squared residuals, in turn."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import add
 
 import numpy as np
 
@@ -51,6 +53,21 @@ def estimate_with_spread(
 def spread_options(options: FitOptions) -> FitOptions:
     """Whatever the mean's are, the spread has the default basis and selector."""
     return FitOptions(formula=f"log σ ~ {options.spread}", family=Gamma(), selector=AspRefined(), seed=options.seed)
+
+
+def plain_squares(training: TrainingSet, mean: Estimate) -> tuple[float, float]:
+    """The residual and total sums of squares under the user's weights, so that R² compares with other fits'."""
+    surface = mean.fit.surface
+
+    def sums(chunks: Iterable[Rows], _: Threads) -> Floats:
+        found = np.zeros(4)
+        for rows in chunks:
+            y, w = rows.response, rows.weights
+            found += w @ (y - surface.values(rows.points)) ** 2, w @ y**2, w @ y, w.sum()
+        return found
+
+    residual, squares, total, weight = training.over_rows(sums, add)
+    return float(residual), float(squares - total**2 / weight)
 
 
 def _weighted(training: TrainingSet, spread: SpreadEstimate, usual: float) -> TrainingSet:

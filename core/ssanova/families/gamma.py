@@ -16,7 +16,7 @@ class GammaFamily(ResponseFamily):
 
     def deviances(self, response: Floats, mean: Floats) -> Floats:
         ratio = response / mean
-        return 2 * (ratio - 1 - np.log(ratio))
+        return 2 * (ratio - 1 - np.log(np.maximum(ratio, 1e-300)))
 
     def impossible(self, response: Floats) -> Mask:
         return response <= 0

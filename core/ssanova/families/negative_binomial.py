@@ -17,19 +17,24 @@ _LONGEST_STEP, _LEAST_GAIN = 2.0, 1e-4
 
 @dataclass(frozen=True)
 class NegativeBinomialFamily(PoissonFamily):
-    """V(μ) = μ + μ²/θ. Unless θ `is_given`, each pass takes a Newton step in log θ toward its maximum likelihood."""
+    """V(μ) = μ + μ²/θ. Unless θ `is_given`, each pass takes a Newton step in log θ toward its maximum likelihood.
+
+    In that likelihood a whole count stands for as many rows as its weight. If the response `has_rates`, it is a count
+    over its weight, which is the exposure.
+    """
 
     theta: float
     is_given: bool
+    has_rates: bool = False
 
     def variance(self, mean: Floats) -> Floats:
         return mean + mean**2 / self.theta
 
     def deviances(self, response: Floats, mean: Floats) -> Floats:
-        return 2 * (
-            log_ratio_terms(response, mean)
-            - (response + self.theta) * np.log1p((response - mean) / (mean + self.theta))
-        )
+        # The logarithm of a ratio above 1, so that it neither cancels for a large θ nor underflows for a large μ.
+        gaps = response - mean
+        logs = np.copysign(np.log1p(np.abs(gaps) / (np.minimum(response, mean) + self.theta)), gaps)
+        return 2 * (log_ratio_terms(response, mean) - (response + self.theta) * logs)
 
     def quantile(self, level: float, mean: Floats, weights: Floats, dispersion: float) -> Floats:
         moments = mean * weights, self.variance(mean) * weights
@@ -43,26 +48,30 @@ class NegativeBinomialFamily(PoissonFamily):
         if self.is_given:
             return self
         mean = float(np.average(response, weights=weights))
-        excess = float(np.average((response - mean) ** 2, weights=weights)) - mean
-        return replace(self, theta=min(max(mean**2 / max(excess, 0.05 * mean, 1e-300), 0.01), _THETAS[1]))
+        has_rates = bool((response % 1).any())
+        excess = float(weights @ (response - mean) ** 2 / (len(weights) if has_rates else weights.sum())) - mean
+        theta = min(max(mean**2 / max(excess, 0.05 * mean, 1e-300), 0.01), _THETAS[1])
+        return replace(self, theta=theta, has_rates=has_rates)
 
     def parameter_sums(self, response: Floats, mean: Floats, weights: Floats) -> Floats:
         if self.is_given:
             return np.zeros(3)
-        # Counts take few values, and the gamma functions are slow.
-        counts, which = np.unique(response, return_inverse=True)
-        theta, totals = self.theta, np.bincount(which, weights)
-        saturated = (
-            gammaln(counts + theta)
-            - gammaln(theta)
-            - theta * np.log1p(counts / theta)
-            - counts * np.log(counts + theta)
-        )
+        theta = self.theta
+        if self.has_rates:
+            events = response > 0
+            counts, sizes, copies = response[events], weights[events], np.ones(np.count_nonzero(events))
+        else:
+            # Counts take few values, and the gamma functions are slow.
+            counts, which = np.unique(response, return_inverse=True)
+            sizes, copies = np.ones(len(counts)), np.bincount(which, weights)
+        upper, lower = sizes * (counts + theta), sizes * theta
+        saturated = gammaln(upper) - gammaln(lower) - lower * np.log1p(counts / theta)
+        saturated -= sizes * counts * np.log(counts + theta)
         share = (mean - response) / (mean + theta)
-        first = totals @ (digamma(counts + theta) - digamma(theta)) + weights @ (share - np.log1p(mean / theta))
-        second = totals @ (polygamma(1, counts + theta) - polygamma(1, theta))
+        first = copies @ (sizes * (digamma(upper) - digamma(lower))) + weights @ (share - np.log1p(mean / theta))
+        second = copies @ (sizes**2 * (polygamma(1, upper) - polygamma(1, lower)))
         second += weights @ ((mean / theta - share) / (mean + theta))
-        return -2 * np.array([totals @ saturated, theta * first, theta * first + theta**2 * second])
+        return -2 * np.array([copies @ saturated, theta * first, theta * first + theta**2 * second])
 
     def improved(self, sums: Floats) -> tuple[Self, float]:
         _, slope, curvature = sums

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssanova.diagnostics import Diagnostics, FamilyRecord, SpreadRecord, SubspaceRecord, TermRecord
 from ssanova.estimation.mean import Estimate
-from ssanova.estimation.spread import SpreadEstimate
+from ssanova.estimation.spread import SpreadEstimate, plain_squares
 from ssanova.inference.checks import check_fit
 from ssanova.inference.terms import Geometry, geometry
 from ssanova.inference.warnings import fit_warnings
@@ -26,6 +26,8 @@ def diagnose(
     deviance, null = (
         (likelihood.deviance, likelihood.null_deviance) if likelihood else (plain_rss, decomposition.gram.total_squares)
     )
+    if spread is not None:
+        deviance, null = plain_squares(training, mean)
     is_constant = training.response_range[0] == training.response_range[1]
     explained = None if is_constant or not null > 0 else 1 - deviance / null
     dispersion = 1.0 if likelihood and not likelihood.family.has_dispersion else fit.rss / max(n - fit.edf, 1e-9)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ssanova.families import ResponseFamily
+from ssanova.inference.description import Description
 from ssanova.runtime.arrays import Floats
 
 _ANGLE = math.pi / 12
 
 
 def prediction_bounds(
-    family: ResponseFamily, dispersion: float, eta: Floats, band: tuple[Floats, Floats], weights: Floats, level: float
+    description: Description, eta: Floats, band: tuple[Floats, Floats], weights: Floats, level: float
 ) -> tuple[Floats, Floats]:
     """`band` is the confidence interval of η at that level.
 
@@ -20,7 +20,13 @@ def prediction_bounds(
     level is split between the two as z·cos and z·sin, by their standard deviations. That is exact for normal errors.
     The angle is rounded, so that few quantile levels occur.
     """
+    family, dispersion = description.family, description.diagnostics.family.dispersion
     z, link = -float(ndtri((1 - level) / 2)), family.link
+    # An exact fit has a dispersion of 0. Its floor goes by the mean, since a dispersion has the response's units.
+    usual = link.mean(np.array([description.centre]))
+    dispersion = (
+        max(dispersion, 1e-20 * float((usual**2 / family.variance(usual))[0])) if family.has_dispersion else 1.0
+    )
     deviations = np.sqrt(dispersion * family.variance(link.mean(eta)) / weights)
     bounds = []
     for sign, edge in zip((-1, 1), band, strict=True):

@@ -13,7 +13,8 @@ from ssanova.inference.effects import Effect, as_effect, term_grid
 from ssanova.inference.terms import projection_ratio
 from ssanova.limits import UNLIMITED, Limits
 from ssanova.model import archive
-from ssanova.model.prediction import Evaluator, NeedsStandardErrors, Prediction, joined
+from ssanova.model.evaluator import Evaluator, NeedsStandardErrors
+from ssanova.model.prediction import Prediction, joined
 from ssanova.options import Extrapolation, Interval, PredictOptions, Scale, Unseen, Variable
 from ssanova.report.text import summary
 from ssanova.rows.inputs import absent

@@ -121,11 +121,13 @@ def _description(manifest: Any, limits: Limits) -> Description:
     family = found.family
     if (family.name, family.link) != (description.options.family.name, description.options.family.link):
         raise ValueError("its diagnostics do not match its family")
-    if family.dispersion < 0 or (family.theta is not None and family.theta <= 0):
+    if family.dispersion < 0 or (family.name == "negative_binomial" and (family.theta or 0) <= 0):
         raise ValueError("its family's parameters are out of range")
     if (description.spread is None) != (found.spread is None):
         raise ValueError("its diagnostics do not match its spread")
-    if found.spread is not None:
+    if found.spread is not None and (own := description.spread) is not None:
+        if own.sigma < 0 or own.limits[0] > own.limits[1] or abs(own.centre) + max(map(abs, own.limits)) / 2 > 700:
+            raise ValueError("its spread is out of range")
         _check(spread := description.of_spread().structure, limits)
         if tuple(term.label for term in found.spread.terms) != spread.term_labels:
             raise ValueError("its diagnostics do not match its spread")

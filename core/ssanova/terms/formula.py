@@ -9,6 +9,7 @@ from ssanova.errors import InputError, LimitError
 from ssanova.limits import Limits
 from ssanova.tables import find_column
 
+_UNUSABLE = "The formula cannot be used: "
 MAX_ORDER = 4
 
 # A term is a set of columns, and the empty one is the constant. A dict keeps the order of writing.
@@ -31,7 +32,15 @@ def parse_formula(text: str, columns: Sequence[str], limits: Limits, reserved: C
 
 def parse_terms(text: str, response: str, columns: Sequence[str], limits: Limits, reserved: Collection[str]) -> Formula:
     """A right-hand side alone, with or without its `~`."""
-    return _parse(f"y ~ {text.strip().removeprefix('~')}", response, columns, limits, reserved)
+    try:
+        return _parse(f"y ~ {text.strip().removeprefix('~')}", response, columns, limits, reserved)
+    except InputError as error:
+        if error.code != "invalid_formula":
+            raise
+        reason = str(error).removeprefix(_UNUSABLE)
+        if "~" in reason:
+            reason = "write the right side of a formula alone, like `x1 + x2`, with backticks around unusual names."
+        raise InputError(error.code, f"`spread` cannot be used: {reason}") from None
 
 
 def _parse(
@@ -60,7 +69,7 @@ def _parse(
 
 
 def _invalid(reason: str) -> InputError:
-    return InputError("invalid_formula", f"The formula cannot be used: {reason}.")
+    return InputError("invalid_formula", f"{_UNUSABLE}{reason}.")
 
 
 def _sides(text: str) -> tuple[Any, Any]:

@@ -100,7 +100,8 @@ class Predictions(Reply):
     lower: list[float | None] = Field(default=[], examples=[[88.8]])
     upper: list[float | None] = Field(default=[], examples=[[90.4]])
     terms: dict[str, list[float | None]] = Field(
-        default={}, description="Each term's contribution. These, `intercept` and any offset sum to the prediction."
+        default={},
+        description="Each term's contribution. With `intercept` and any offset they sum to `scale=link`'s prediction.",
     )
     terms_se: dict[str, list[float | None]] = Field(
         default={}, description="Each term's standard error. Needs `terms` and an `interval`."

@@ -1,4 +1,4 @@
-# Fits generated data with gss::ssanova and writes what test_gss.py compares with. Run it in this folder.
+# Fits generated data with gss::ssanova and gssanova, and writes what the tests compare with. Run it in this folder.
 library(gss)
 
 generate <- function(n, seed) {
@@ -71,3 +71,49 @@ fit_all <- function(models, n, name, checked) {
 
 fit_all(models, 400, "small", 60)
 fit_all(models[c("cubic", "additive", "tensor", "periodic_tensor", "nominal_by_curve")], 20000, "large", 20)
+
+generate_responses <- function(n, seed) {
+  data <- generate(n, seed)
+  eta <- with(data, sin(6 * x) * (1 + as.integer(site) / 4) + log(z) * x / 2 + cos(2 * pi * hour / 24) / 2 - 0.5)
+  data$base <- data$base / 2
+  data$trials <- sample(1:8, n, TRUE)
+  data$binomial <- rbinom(n, 1, plogis(eta + data$base))
+  data$successes <- rbinom(n, data$trials, plogis(eta))
+  data$poisson <- rpois(n, exp(eta + data$base))
+  data$gamma <- signif(rgamma(n, 3, 3 / exp(eta + data$base)), 5)
+  data[c("x", "z", "hour", "site", "w", "base", "trials", "binomial", "successes", "poisson", "gamma")]
+}
+
+designs <- list(
+  cubic = list("x"),
+  tensor = list("x * z"),
+  weights = list("x * site + hour", type = day, weights = quote(w)),
+  offset = list("x + z", offset = quote(base)),
+  both = list("x + site", weights = quote(w), offset = quote(base))
+)
+
+fit_families <- function(n, name, checked) {
+  data <- generate_responses(n, n)
+  file <- gzfile(paste0(name, ".csv.gz"), "w")
+  write.csv(data, file, row.names = FALSE, quote = FALSE)
+  close(file)
+  entry <- function(label, response, family, design) {
+    formula <- as.formula(paste(response, "~", design[[1]]))
+    fit <- do.call(gssanova, c(list(formula, family, seed = 1, data = quote(data)), design[-1]))
+    new <- data[seq_len(checked), ]
+    new$offset <- new$base
+    sprintf(
+      '"%s":{"nlambda":%.15g,"theta":%s,"rows":%s,"eta":%s}',
+      label, fit$nlambda, numbers(fit$theta), numbers(fit$id.basis - 1), numbers(predict(fit, new))
+    )
+  }
+  entries <- entry("binomial trials", "cbind(successes, trials - successes)", "binomial", list("x + site"))
+  for (family in c("binomial", "poisson", "Gamma")) {
+    for (label in names(designs)) {
+      entries <- c(entries, entry(paste(tolower(family), label), tolower(family), family, designs[[label]]))
+    }
+  }
+  writeLines(paste0("{\n", paste(entries, collapse = ",\n"), "\n}"), paste0(name, ".json"))
+}
+
+fit_families(500, "families", 60)

@@ -15,9 +15,10 @@ every_criterion = pytest.mark.parametrize("criterion", [Gcv(), Gcv(1.4), Reml()]
 
 
 @every_criterion
-def test_derivatives_match_finite_differences(criterion):
+@pytest.mark.parametrize("dispersion", [None, 1.0, 2.5])
+def test_derivatives_match_finite_differences(criterion, dispersion):
     *_, groups, gram = ridge_problem()
-    ridge = Ridge(gram, groups)
+    ridge = Ridge(gram, groups, dispersion=dispersion)
     gradient, hessian = criterion.derivatives(ridge.solve(POINT))
     assert_allclose(gradient, finite_differences(lambda at: criterion.value(ridge.solve(at)), POINT), atol=1e-6)
     assert_allclose(hessian, finite_differences(lambda at: criterion.derivatives(ridge.solve(at))[0], POINT), atol=1e-6)

@@ -80,3 +80,24 @@ def test_the_help_lists_the_selectors(run):
 def test_an_option_that_is_off_by_default_takes_true_or_json(run, data, given, rho):
     _, output, _ = run("fit", data, "--formula", FORMULA, "--autocorrelation", given, "--json")
     assert json.loads(output)["rho"] == rho
+
+
+@pytest.mark.parametrize(
+    ("given", "family"), [("poisson", "poisson"), ('{"name": "tweedie", "power": 1.3}', ssanova.Tweedie(power=1.3))]
+)
+def test_a_family_is_a_name_or_json_and_predicts_on_either_scale(run, data, tmp_path, given, family):
+    assert run("fit", data, "--formula", "w ~ x", "--family", given, "--out", tmp_path / "model")[0] == 0
+    expected = ssanova.fit(data, "w ~ x", family=family)
+    for scale in ("response", "link"):
+        frame = pd.read_csv(io.StringIO(run("predict", tmp_path / "model", data, "--scale", scale)[1]))
+        np.testing.assert_allclose(frame["prediction"], expected.predict(data, scale=scale))
+
+
+def test_spread_takes_terms(run, data):
+    output = run("fit", data, "--formula", FORMULA, "--spread", "x + site", "--json")[1]
+    assert [term["label"] for term in json.loads(output)["spread"]["terms"]] == ["x", "site"]
+
+
+def test_the_help_lists_the_families_and_scales(run):
+    assert all(part in run("fit", "--help")[1] for part in ("tweedie", "--spread"))
+    assert "response|link" in run("predict", "--help")[1]

@@ -37,7 +37,8 @@ def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iter
         # The working rows' residuals, times the roots of their weights, are Pearson's.
         working = Working(fit.likelihood.family, training.centre, fit.surface.values)
         training = training.mapped(lambda rows: working.rows(rows, threads)[0])
-    if fit.rss <= _NEGLIGIBLE * fit.surface.posterior.gram.total_squares:
+    low, high = training.response_range
+    if low == high or fit.rss <= _NEGLIGIBLE * fit.surface.posterior.gram.total_squares:
         return
     residuals = Residuals.of(training, fit.surface, threads)
     serial = serial_correlation(options, training, fit, threads)

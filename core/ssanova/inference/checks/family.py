@@ -23,11 +23,12 @@ def suggested_family(name: str, training: TrainingSet, fit: SolvedFit) -> Iterat
         return
     mean, variance = values.mean(), fit.rss * training.scale**2 / max(training.n - fit.edf, 1.0)
     is_skewed = low <= 1 and ((values - mean) ** 3).mean() > (0.5 + 5 / np.sqrt(len(values))) * values.std() ** 3
+    is_poisson = 0.75 < variance / mean < 1.33 and len(values) >= 50 and low < mean / 2
+    # Counts thin out toward their largest, where ratings pile up at the top of their scale.
+    has_tail = np.count_nonzero(values > high - 0.5) <= 3 + 0.01 * len(values)
     if (low, high) == (0, 1):
         cause, family = "holds only 0 and 1, and least squares can predict values outside them", "`binomial`"
-    elif (is_skewed and (low == 0 or high > 10)) or (
-        0.75 < variance / mean < 1.33 and len(values) >= 50 and low < mean / 2
-    ):
+    elif has_tail and (is_poisson or (is_skewed and (low == 0 or high > 10))):
         cause, family = "looks like counts, whose variance grows with their mean", "`poisson` or `negative_binomial`"
     else:
         return

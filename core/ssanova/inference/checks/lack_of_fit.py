@@ -118,7 +118,7 @@ def _cycle(training: TrainingSet, residuals: Residuals, variable: int) -> tuple[
     peak = int((power > 0.7 * power.max()).argmax())
     peak += int(power[peak : peak + 3].argmax())
     total, strength = float(values @ values), float(power[max(peak - 1, 0) : peak + 2].sum())
-    if power[peak] < (math.log(size) + 8) * total:
+    if power[peak] <= (math.log(size) + 8) * total:
         return 0.0, 0.0
     around = (power[max(peak - _AROUND, 0) : max(peak, 1)], power[peak:][:_AROUND])
     if power[peak] < _PEAK * max(float(np.median(side)) for side in around):

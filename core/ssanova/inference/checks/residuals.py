@@ -17,7 +17,10 @@ _MOST_ROWS = 8_500
 
 @dataclass(frozen=True)
 class Residuals:
-    """`values` are times the roots of the weights. `bins[v]` holds a factor's codes, or any other variable's bins."""
+    """`values` are times the roots of the weights, and scaled to at most 1.
+
+    `bins[v]` holds a factor's codes, or any other variable's bins.
+    """
 
     values: Floats
     points: Floats
@@ -37,6 +40,8 @@ class Residuals:
             return points[variable].astype(np.int64)
 
         values = (sample.response[rows] - fitted) * np.sqrt(sample.weights[rows])
+        # The checks take fourth powers and single precision, and working residuals may have any units.
+        values /= np.abs(values).max() or 1.0
         fitted_bins = _quantile_bins(np.sort(fitted), fitted, BITS)
         return cls(values, points, threads.map(bins, range(len(points))), fitted_bins)
 
