@@ -44,8 +44,8 @@ def ratio_ticks(low: float, high: float) -> list[float]:
 
 def ratio_text(effect: float) -> str:
     if 0 < abs(effect) < _TINY:
-        digits, power = f"{abs(math.expm1(effect)):.1e}".split("e")
-        return f"1 {'+' if effect > 0 else '−'} {float(digits):g}×{power_of_ten(int(power))}"
+        digits, exponent = f"{abs(math.expm1(effect)):.1e}".split("e")
+        return f"1 {'+' if effect > 0 else '−'} {float(digits):g}×{power_of_ten(int(exponent))}"
     if abs(effect) < 4.5 * _DECADE:
         return f"{float(f'{math.exp(effect):.7g}'):,.7g}".replace("e-05", "×" + power_of_ten(-5))
     power = math.floor(effect / _DECADE + 1e-6)

@@ -50,7 +50,7 @@ def headline(description: Description) -> dict[str, str]:
         # `sigma` and `gcv` are those of the reweighted rows, which is no scale that a reader knows.
         return {
             "rows": f"{found.n:,}",
-            "weighted R²": figure(found.r_squared, ".3f"),
+            "R²": figure(found.r_squared, ".3f"),
             "edf": figure(found.edf, ".1f"),
             "edf of σ": figure(found.spread.edf, ".1f"),
             **_passes(found),
