@@ -1,0 +1,39 @@
+"""The examples of docs/families.md run as they stand, and give what the page says."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def example(monkeypatch):
+    def run(heading):
+        section = (ROOT / "docs/families.md").read_text(encoding="utf-8").partition(f"## {heading}\n")[2]
+        names = {}
+        exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], names)
+        return names
+
+    monkeypatch.chdir(ROOT)
+    return run
+
+
+def test_a_humid_hour_is_likelier_at_dawn(example):
+    names = example("A yes/no model")
+    dawn, afternoon = names["chance"].values
+    assert dawn / afternoon == pytest.approx(2, abs=0.25)
+    assert "correlated_residuals" in [notice.code for notice in names["model"].diagnostics.warnings]
+
+
+def test_the_claims_models_find_the_rates_that_made_the_data(example):
+    names = example("A claims model with exposure")
+    assert names["frequency"].predict(names["one_year"]) == pytest.approx([0.4, 0.1], rel=0.15)
+    assert names["premium"].predict(names["one_year"]) == pytest.approx([400, 100], rel=0.15)
+
+
+def test_the_width_of_a_prediction_interval_follows_the_spread(example):
+    band = example("Uneven noise")["band"]
+    widths = band.upper - band.lower
+    assert widths[0] > 1.2 * widths[1]
