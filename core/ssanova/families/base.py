@@ -10,8 +10,10 @@ from ssanova.families.links import Link
 from ssanova.runtime.arrays import Floats, Mask
 
 # No working residual is larger. A row that is fitted very badly would otherwise drown the others' sum of squares in
-# its rounding error. Its weight rises to keep its score, so the solution is the same.
+# its rounding error.
 _LARGEST_RESIDUAL = 1e5
+# Where weights have a floor, that of a row on the wrong side is so many times higher: such rows drive the wild steps.
+_MISFIT = 3000.0
 
 
 class Linearisation(NamedTuple):
@@ -36,6 +38,8 @@ class ResponseFamily(ABC):
     allowed: ClassVar[str]
     has_dispersion: ClassVar[bool]
     has_events: ClassVar[bool] = False
+    # Whether predictors can separate its outcomes.
+    separates: ClassVar[bool] = False
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats: ...
@@ -62,14 +66,15 @@ class ResponseFamily(ABC):
         """A mean of so many rows, kept off the ends of its range."""
         return np.where(mean > 0, mean, 0.1 / rows)
 
-    def linearise(self, response: Floats, eta: Floats) -> Linearisation:
+    def linearise(self, response: Floats, eta: Floats, least_weight: float = 0.0) -> Linearisation:
+        """A raised weight shortens the row's residual and keeps its score: it damps a step, and moves no solution."""
         held = np.clip(eta, *self.link.limits)
         mean = self.link.inverse(held)
         slope = self.link.slope(held, mean)
         ratio = slope / self.variance(mean)
         scores = (response - mean) * ratio
         sizes = np.abs(scores)
-        weights = np.maximum(slope * ratio, sizes / _LARGEST_RESIDUAL)
+        weights = np.maximum(np.maximum(slope * ratio, least_weight * (1 + _MISFIT * sizes)), sizes / _LARGEST_RESIDUAL)
         # Beyond the limits the deviance goes on rising, so that a wild step is seen for what it is.
         return Linearisation(
             mean, scores / weights, weights, self.deviances(response, mean) + 2 * sizes * np.abs(eta - held)

@@ -12,6 +12,7 @@ class BinomialFamily(ResponseFamily):
     allowed = "a boolean, one of two levels, or a proportion from 0 to 1"
     has_dispersion = False
     has_events = True
+    separates = True
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)

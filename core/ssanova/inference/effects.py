@@ -18,7 +18,7 @@ _MOST_POINTS = 20_000
 # Away from the data, an effect may leave its range over them by this share of the response's range.
 _BEYOND = 0.25
 # The same on a link's scale, such as the log odds.
-_BEYOND_ON_LINK = 2.0
+_BEYOND_ON_LINK = 3.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A likelihood on one training set, as the selectors see it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from ssanova.bases.base import BasisFitter, Choose, Likelihood, Pool, Problem, SolvedFit
 from ssanova.errors import Notice
 from ssanova.families import ResponseFamily
-from ssanova.likelihoods.iteration import Outcome, Point, Stopping, iterate
+from ssanova.likelihoods.iteration import Outcome, Stopping, iterate
+from ssanova.likelihoods.points import Point
 from ssanova.likelihoods.working import Working
 from ssanova.rows.encoding import Rows
 from ssanova.rows.events import EVENT_SHARE
@@ -18,11 +20,18 @@ from ssanova.runtime.arrays import Floats
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.newton import Optimum
 
-# A start need only be near.
-_PILOT = Stopping(settled=1.0, per_edf=0.0, share=2e-3)
-# Where passes are dear, the last step moves the fit by a small part of its standard error, and leaves far less.
-_LARGE = Stopping(settled=0.01, per_edf=0.05)
-_EXACT = Stopping(settled=1e-3, per_edf=1e-10)
+# A start need only be near. Where the table is not far larger than the sample, half of a large sample will do.
+_PILOT_ROWS = 24_000
+# So many of the sample's rows show the range of η, and whether it still moves.
+_PROBES = 4096
+# A start is held constant over this share of the rows at each end.
+_TRIM = 0.001
+# A start whose log odds go so far is near separation.
+_FAR_ODDS = 14.0
+_PILOT = Stopping(settled=1.0, per_edf=0.0, share=1e-3)
+# Where passes are dear, a fifth of a standard error may be left at worst. Newton's method usually leaves far less.
+_LARGE = Stopping(settled=0.01, per_edf=0.04)
+_EXACT = Stopping(settled=1e-3, per_edf=1e-13)
 
 
 class LikelihoodFitter:
@@ -34,7 +43,10 @@ class LikelihoodFitter:
     def __init__(self, basis: BasisFitter, family: ResponseFamily, training: TrainingSet, threads: Threads) -> None:
         self._basis, self._training, self._threads = basis, training, threads
         self._centre, self._rows = training.centre, training.informative.rows
-        self._cold = Point(family.started(self._rows.response, self._rows.weights))
+        family = family.started(self._rows.response, self._rows.weights)
+        # One response says little of its mean where many are 0, and there the constant is the better start.
+        is_sparse = family.separates or (family.has_events and np.mean(self._rows.response > 0) < 0.5)
+        self._cold = Point.constant(family, len(training.structure.penalised)) if is_sparse else Point(family)
         self._pilot: Outcome | None = None
         self._outcome: Outcome | None = None
 
@@ -75,11 +87,9 @@ class LikelihoodFitter:
     def solve(self, log_ratios: Floats) -> SolvedFit:
         outcome = self._outcome
         if outcome is None or not np.array_equal(outcome.optimum.log_ratios, log_ratios):
-            point, stopping = (
-                self._cold if self._pilot is None else self._pilot.point,
-                self._stopping if self._pilot else _EXACT,
-            )
-            if len(self._rows) < self._training.n:
+            # Without a pilot the smoothing was given, and whoever gives it gets the exact solution.
+            point, stopping = (self._pilot.point, self._stopping) if self._pilot else (self._cold, _EXACT)
+            if len(self._training.sample) < self._training.n:
                 point = self._fit_sample(point, log_ratios).point
             outcome = iterate(self._basis, self._training, self._centre, point, log_ratios, None, stopping)
         with self._training.monitor.phase("solve"):
@@ -93,7 +103,35 @@ class LikelihoodFitter:
 
     @property
     def _stopping(self) -> Stopping:
-        return _EXACT if len(self._training.sample) == self._training.n else _LARGE
+        sample = self._training.sample
+        if len(sample) == self._training.n:
+            return _EXACT
+        return replace(_LARGE, probes=np.ascontiguousarray(sample.points[:, :: len(sample) // _PROBES or 1]))
 
     def _fit_sample(self, start: Point, log_ratios: Floats | None) -> Outcome:
-        return iterate(self._basis, HeldRows(self._rows, self._threads), self._centre, start, log_ratios, None, _PILOT)
+        n, size = self._training.n, len(self._rows)
+        is_halved = size > _PILOT_ROWS and len(self._training.sample) < n < 16 * size
+        rows = self._rows.take(slice(None, None, 2)) if is_halved else self._rows
+        outcome = iterate(self._basis, HeldRows(rows, self._threads), self._centre, start, log_ratios, None, _PILOT)
+        point = outcome.point
+        assert point.function is not None
+        if point.family.separates and np.abs(point.function(rows.points)).max() > _FAR_ODDS:
+            point = replace(point, is_separated=True)
+        return replace(outcome, point=replace(point, function=self._held(point, rows.points)))
+
+    def _held(self, point: Point, seen: Floats) -> Callable[[Floats], Floats]:
+        """Constant beyond the bulk of the `seen` points and of its values there.
+
+        Other rows lie in tails and corners that the sample leaves empty. From a wild η there, a pass gains only 1.
+        """
+        function, seen = point.function, np.ascontiguousarray(seen[:, :: -(-seen.shape[1] // _PROBES)])
+        assert function is not None
+        if len(self._training.sample) == self._training.n:
+            return function
+        lows, highs = np.full((2, len(seen), 1), [[[-np.inf]], [[np.inf]]])
+        for variable, distribution in self._training.distributions.items():
+            if len(distribution.distinct) > 2:
+                trimmed = int(_TRIM * len(distribution.values))
+                lows[variable], highs[variable] = distribution.values[[trimmed, -1 - trimmed]]
+        low, high = np.quantile(function(np.clip(seen, lows, highs)), [_TRIM, 1 - _TRIM])
+        return lambda points: np.clip(function(np.clip(points, lows, highs)), low, high)

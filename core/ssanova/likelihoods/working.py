@@ -1,8 +1,9 @@
 """One step's working responses and weights, made from the rows as they stream past."""
 
-from collections.abc import Callable, Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -17,7 +18,7 @@ from ssanova.runtime.threads import Threads
 # A block's arrays stay in the cache between NumPy's operations.
 _BLOCK = 16_384
 # A probability within this of 0 or 1 counts as having reached it.
-_CERTAIN = 1e-8
+_CERTAIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Working:
     centre: float
     function: Callable[[Floats], Floats] | None
     with_null: bool = False
+    least_weight: float = 0.0
 
     def rows(self, rows: Rows, threads: Threads) -> tuple[Rows, Sums]:
         found = replace(rows, response=np.empty(len(rows)), weights=np.empty(len(rows)), offset=None)
@@ -75,7 +77,7 @@ class Working:
             values = family.link.forward((np.maximum(response, 0) + family.link.mean(base)) / 2) - base
         else:
             values = self.function(np.ascontiguousarray(rows.points[:, own]))
-        at = family.linearise(response, base + values)
+        at = family.linearise(response, base + values, self.least_weight)
         np.add(values, at.residuals, out=out.response[own])
         np.multiply(weights, at.weights, out=out.weights[own])
         null = np.zeros(3)
@@ -124,3 +126,32 @@ class WorkingRows:
             self.over_rows(lambda chunks, _: sum(map(len, chunks)), add)
         assert self._sums is not None
         return self._sums
+
+
+def deviances_along(
+    source: RowSource,
+    family: ResponseFamily,
+    centre: float,
+    start: Callable[[Floats], Floats],
+    end: Callable[[Floats], Floats],
+    lengths: Sequence[float],
+) -> Floats:
+    """The deviance at those shares of the way from one function to another."""
+
+    def of_block(rows: Rows, first: int) -> Floats:
+        block = rows.take(slice(first, first + _BLOCK))
+        values = start(block.points)
+        eta, change = centre + values + (0.0 if block.offset is None else block.offset), end(block.points) - values
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.array(
+                [
+                    block.weights @ family.linearise(block.response, eta + length * change).deviances
+                    for length in lengths
+                ]
+            )
+
+    def of_partition(chunks: Iterable[Rows], threads: Threads) -> Floats:
+        blocks = (threads.map(partial(of_block, rows), range(0, len(rows), _BLOCK)) for rows in chunks)
+        return reduce(add, itertools.chain.from_iterable(blocks))
+
+    return source.over_rows(of_partition, add)

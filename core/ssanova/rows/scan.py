@@ -22,7 +22,7 @@ SAMPLE_SIZE = 32_768
 # So many runs of three consecutive rows show how neighbours go together, where the sample does not hold all rows.
 TRIPLES = 1500
 # So many rows with an event, and so many without, are drawn besides for a family that has events.
-EVENTS = 8192
+EVENTS = 4096
 
 Drawn = list[tuple[Floats, RawRows]]
 

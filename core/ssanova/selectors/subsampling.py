@@ -35,9 +35,13 @@ def mostly_converged(optima: Sequence[Optimum]) -> bool:
 
 def select_on_all_rows(task: Task, criterion: CriterionName, alpha: float, size: int) -> Selection:
     optimum = search_all_rows(task, criterion, alpha)
+    reason = (
+        f"subsamples of {size:,} would save nothing."
+        if task.fitter.pool.enlargement == 1
+        else "events are too rare for subsamples."
+    )
     notice = Notice(
         "selected_on_all_rows",
-        f"The smoothing parameters were selected on all {task.training.n:,} rows: subsamples of {size:,} would save "
-        "nothing.",
+        f"The smoothing parameters were selected on all {task.training.n:,} rows: " + reason,
     )
     return Selection(optimum.log_ratios, optimum.converged, warnings=(notice,))

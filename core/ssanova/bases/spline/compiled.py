@@ -52,6 +52,15 @@ def _evaluate(points: Floats, origins: Floats, polynomials: Floats, firsts: Ints
 
 
 @compiled
+def _indicate(codes: Floats, size: int, firsts: Ints, values: Floats) -> None:
+    """As `_evaluate`, for a factor, which needs no search."""
+    for row in range(len(codes)):
+        is_level = 0 <= codes[row] < size
+        firsts[row] = int(codes[row]) if is_level else 0
+        values[row, 0], values[row, 1], values[row, 2], values[row, 3] = 1.0 * is_level, 0.0, 0.0, 0.0
+
+
+@compiled
 def margin_features(points: Floats, origins: Floats, polynomials: Floats, transform: Floats, width: int) -> Floats:
     """The dense features of a margin, a row a point."""
     firsts, values = np.empty(len(points), np.int64), np.empty((len(points), 4))
@@ -79,7 +88,10 @@ def _expand(
     for position in range(order - 1, -1, -1):
         variable, begin, pieces, width, size = arrays.margins[arrays.terms[term, MARGINS + position]]
         origins, polynomials = arrays.origins[begin : begin + pieces], arrays.polynomials[begin : begin + pieces]
-        _evaluate(points[variable, start : start + count], origins, polynomials, firsts, values)
+        if width == 1:
+            _indicate(points[variable, start : start + count], size, firsts, values)
+        else:
+            _evaluate(points[variable, start : start + count], origins, polynomials, firsts, values)
         for row in range(count):
             places[row] += firsts[row] * stride
         stride *= size

@@ -1,0 +1,100 @@
+"""Likelihoods beside mgcv's bam, with and without ASP's start, and the memory of a large binomial fit."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import timeit
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import typer
+
+import ssanova
+from benchmarks.family_cases import FamilyCase, family_cases
+from benchmarks.peer import r_peer
+from benchmarks.report import print_table
+
+_LARGE = 100_000
+_R_FAMILIES = {"binomial": "binomial()", "poisson": "poisson()", "gamma": 'Gamma("log")', "negative_binomial": "nb()"}
+_FIT = """
+import resource, sys, ssanova
+found = ssanova.fit(sys.argv[1], "y ~ x1 * x2 + x3", family="binomial", threads=2).diagnostics
+print(found.seconds["total"], found.passes, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
+"""
+
+
+def main(
+    data: Annotated[Path, typer.Argument(help="A folder with families.json and a Parquet file for each case.")],
+    repeats: Annotated[int, typer.Option(help="Of bam's fits. Ours are the median of five.")] = 3,
+    rows: Annotated[int, typer.Option(help="For the memory. It needs 25 bytes of disk per row.")] = 50_000_000,
+) -> None:
+    """Two threads each, data in memory, both warm."""
+    _beside_bam(data, repeats)
+    _memory(rows)
+
+
+def _ours(case: FamilyCase, selector: ssanova.FullReml | None) -> tuple[ssanova.Model, float]:
+    fit = partial(ssanova.fit, case.train, case.formula, selector=selector, threads=2, **case.options)
+    return fit(), statistics.median(timeit.repeat(fit, "import gc; gc.enable()", number=1, repeat=5))
+
+
+def _bam_options(case: FamilyCase) -> str:
+    family = _R_FAMILIES.get(case.entry["family"]) or f"Tweedie({case.entry['power']}, power(0))"
+    return f"family={family}" + (f", weights={case.entry['weights']}" if "weights" in case.entry else "")
+
+
+def _beside_bam(data: Path, repeats: int) -> None:
+    beside, starts, large = [], [], []
+    with r_peer() as peer:
+        for case in family_cases(data):
+            (model, seconds), (cold, cold_seconds) = _ours(case, None), _ours(case, ssanova.FullReml())
+            bam = peer.fit("bam", case.entry["bam"], case.train, case.test[:10], repeats, _bam_options(case))
+            loss = case.loss(model.predict(case.test), model.diagnostics.family.theta)
+            large += [bam.seconds / seconds] * (len(case.train) > _LARGE)
+            beside.append(
+                {
+                    "case": case.name,
+                    "family": case.entry["family"],
+                    "rows": f"{len(case.train):,}",
+                    "seconds": f"{seconds:.2f}",
+                    "bam's seconds": f"{bam.seconds:.2f}",
+                    "speed-up": f"{bam.seconds / seconds:.1f}",
+                    "test deviance / bam's": f"{loss / case.bam_loss:.3f}",
+                }
+            )
+            starts.append(
+                {
+                    "case": case.name,
+                    "passes": model.diagnostics.passes,
+                    "passes without": cold.diagnostics.passes,
+                    "seconds": f"{seconds:.2f}",
+                    "seconds without": f"{cold_seconds:.2f}",
+                }
+            )
+    mean = {"case": "large, geometric mean", "speed-up": f"{statistics.geometric_mean(large):.1f}"}
+    print_table([*beside, mean], "Likelihoods beside bam")
+    print_table(starts, "With ASP's start, and without it by the selector reml")
+
+
+def _memory(n: int) -> None:
+    random = np.random.default_rng(0)
+    schema = pa.schema({"x1": pa.float64(), "x2": pa.float64(), "x3": pa.float64(), "y": pa.bool_()})
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "binomial.parquet")
+        with pq.ParquetWriter(path, schema, use_dictionary=False, compression="none") as writer:
+            for start in range(0, n, 1_000_000):
+                x1, x2, x3, draw = random.random((4, min(n - start, 1_000_000)))
+                chance = 1 / (1 + np.exp(2 - np.sin(6 * x1) * np.cos(3 * x2) - x3**2))
+                writer.write_table(pa.table([x1, x2, x3, draw < chance], schema=schema))
+        seconds, passes, peak = subprocess.check_output([sys.executable, "-c", _FIT, path], text=True).split()
+    row = {"rows": f"{n:,}", "seconds": f"{float(seconds):.1f}", "passes": passes, "peak, MB": f"{float(peak):.0f}"}
+    print_table([row], "A binomial fit of a Parquet file, in a process of its own")
+
+
+if __name__ == "__main__":
+    typer.run(main)
