@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ssanova.bases.base import BasisFitter, Fitter, SolvedFit
 from ssanova.bases.kernel.basis import KernelFitter
 from ssanova.bases.spline.basis import SplineFitter
+from ssanova.errors import InputError
 from ssanova.families import family_of
 from ssanova.likelihoods.fitter import LikelihoodFitter
 from ssanova.options import FitOptions, KernelBasis
@@ -21,6 +22,7 @@ class Estimate:
 
 
 def estimate(options: FitOptions, training: TrainingSet, threads: Threads) -> Estimate:
+    _require_positive(options, training)
     monitor = training.monitor
     with monitor.phase("scan"):
         fitter = _fitter(options, training, threads)
@@ -28,6 +30,16 @@ def estimate(options: FitOptions, training: TrainingSet, threads: Threads) -> Es
         selection = select(options.selector, Task(training, fitter, options.seed, threads, monitor))
     with monitor.phase("solve"):
         return Estimate(training, selection, fitter.solve(selection.log_ratios))
+
+
+def _require_positive(options: FitOptions, training: TrainingSet) -> None:
+    (low, high), name = training.response_range, training.plan.response.name
+    if options.family.link == "log" and low < 0 and high <= 0:
+        raise InputError(
+            "invalid_response",
+            f"`{name}` is never above 0, and the `log` link needs a positive mean. Use the `identity` link.",
+            name,
+        )
 
 
 def _fitter(options: FitOptions, training: TrainingSet, threads: Threads) -> Fitter:

@@ -20,8 +20,9 @@ _MOST_ROUNDS = 4
 _SETTLED = 0.05
 # Away from the data, log σ² may leave its range over them by this much: a factor of 2 in σ.
 _BEYOND = math.log(4)
-# The gamma family has no 0, and the weights of an exact fit must stay finite.
-_LEAST_SQUARE = 1e-9
+# Of the first fit's mean square. The gamma family has no 0, and rows that are fitted exactly must not weigh so much
+# that the others are lost in rounding.
+_LEAST_SQUARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,12 @@ def estimate_with_spread(
 ) -> tuple[Estimate, SpreadEstimate]:
     points = training.sample.points
     mean = estimate(options, training, threads)
-    spread = _of_residuals(options, training, mean, threads)
+    least = _LEAST_SQUARE * max(mean.fit.rss / training.n, 1e-30)
+    spread = _of_residuals(options, training, mean, least, threads)
     for _ in range(_MOST_ROUNDS):
         before = spread.relative(points)
         mean = estimate(options, _weighted(training, spread, float(before.mean())), threads)
-        spread = _of_residuals(options, training, mean, threads)
+        spread = _of_residuals(options, training, mean, least, threads)
         if np.std(spread.relative(points) - before) < _SETTLED:
             break
     return mean, spread
@@ -80,12 +82,13 @@ def _weighted(training: TrainingSet, spread: SpreadEstimate, usual: float) -> Tr
     return training.mapped(weigh)
 
 
-def _of_residuals(options: FitOptions, training: TrainingSet, mean: Estimate, threads: Threads) -> SpreadEstimate:
+def _of_residuals(
+    options: FitOptions, training: TrainingSet, mean: Estimate, least: float, threads: Threads
+) -> SpreadEstimate:
     assert training.spread_structure is not None
     surface: Surface = mean.fit.surface
     # The fit takes up some of the noise.
     inflation = training.n / max(training.n - mean.fit.edf, 1.0)
-    least = _LEAST_SQUARE * max(mean.fit.rss / training.n, 1e-30)
 
     def square(rows: Rows) -> Rows:
         squares = inflation * rows.weights * (rows.response - surface.values(rows.points)) ** 2

@@ -57,13 +57,14 @@ class NegativeBinomialFamily(PoissonFamily):
         if self.is_given:
             return np.zeros(3)
         theta = self.theta
+        copies: Floats
         if self.has_rates:
             events = response > 0
             counts, sizes, copies = response[events], weights[events], np.ones(np.count_nonzero(events))
         else:
             # Counts take few values, and the gamma functions are slow.
             counts, which = np.unique(response, return_inverse=True)
-            sizes, copies = np.ones(len(counts)), np.bincount(which, weights)
+            sizes, copies = np.ones(len(counts)), np.bincount(which, weights).astype(np.float64)
         upper, lower = sizes * (counts + theta), sizes * theta
         saturated = gammaln(upper) - gammaln(lower) - lower * np.log1p(counts / theta)
         saturated -= sizes * counts * np.log(counts + theta)

@@ -90,6 +90,15 @@ def test_any_model_may_have_one(formula, options, n):
     assert len(model.effects()) == len(found.terms)
 
 
+def test_a_group_without_noise_does_not_drown_the_level_of_the_others():
+    data = uneven(1000)
+    exact = data["g"] == "a"
+    data["y"] = np.where(exact, 0, data["y"])
+    found = ssanova.fit(data, "y ~ x * g", spread="g").predict(data)
+    assert found[~exact].mean() == pytest.approx(data["y"][~exact].mean(), 1e-3)
+    assert np.abs(found[exact]).max() < 0.01
+
+
 def test_missing_values_new_levels_and_no_rows(model):
     rows = {"x": [0.5, None, 0.5, 0.5, 0.5], "z": [0.5] * 5, "g": ["a", "a", "new", "b", None]}
     upper = model.evaluate(rows, interval="prediction", unseen="mean").upper

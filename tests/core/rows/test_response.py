@@ -107,6 +107,11 @@ def test_a_combination_that_has_no_meaning_is_refused(options, message):
     assert raised.value.code == "unsupported_combination"
 
 
+def test_the_log_link_needs_some_positive_responses():
+    with pytest.raises(InputError, match="`y` is never above 0"):
+        ssanova.fit(DATA.assign(y=-DATA.x), "y ~ x", family=ssanova.Gaussian(link="log"))
+
+
 def test_least_squares_on_levels_points_to_the_binomial():
     with pytest.raises(InputError, match="`binomial`"):
         ssanova.fit(DATA.assign(y=levels("cat", "dog")), "y ~ x")
