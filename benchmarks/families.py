@@ -21,26 +21,29 @@ from benchmarks.report import print_table
 
 _LARGE = 100_000
 _R_FAMILIES = {"binomial": "binomial()", "poisson": "poisson()", "gamma": 'Gamma("log")', "negative_binomial": "nb()"}
-_FIT = """
-import resource, sys, ssanova
+# Not ru_maxrss, which a child inherits from its parent.
+_FIT = r"""
+import re, sys, ssanova
 found = ssanova.fit(sys.argv[1], "y ~ x1 * x2 + x3", family="binomial", threads=2).diagnostics
-print(found.seconds["total"], found.passes, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
+status = open("/proc/self/status").read()
+print(found.seconds["total"], found.passes, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6)
 """
 
 
 def main(
     data: Annotated[Path, typer.Argument(help="A folder with families.json and a Parquet file for each case.")],
-    repeats: Annotated[int, typer.Option(help="Of bam's fits. Ours are the median of five.")] = 3,
-    rows: Annotated[int, typer.Option(help="For the memory. It needs 25 bytes of disk per row.")] = 50_000_000,
+    repeats: Annotated[int, typer.Option(help="Of bam's fits. Ours are the median of three.")] = 3,
+    rows: Annotated[int, typer.Option(help="For the memory, or 0. It needs 25 bytes of disk per row.")] = 50_000_000,
 ) -> None:
     """Two threads each, data in memory, both warm."""
     _beside_bam(data, repeats)
-    _memory(rows)
+    if rows:
+        _memory(rows)
 
 
 def _ours(case: FamilyCase, selector: ssanova.FullReml | None) -> tuple[ssanova.Model, float]:
     fit = partial(ssanova.fit, case.train, case.formula, selector=selector, threads=2, **case.options)
-    return fit(), statistics.median(timeit.repeat(fit, "import gc; gc.enable()", number=1, repeat=5))
+    return fit(), statistics.median(timeit.repeat(fit, "import gc; gc.enable()", number=1, repeat=3))
 
 
 def _bam_options(case: FamilyCase) -> str:

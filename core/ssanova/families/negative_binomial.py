@@ -12,6 +12,8 @@ from ssanova.runtime.arrays import Floats
 
 # At the upper end the family is the Poisson for all practical purposes.
 _THETAS = (1e-4, 1e7)
+# Beyond this θ, the slope's sign is rounding error.
+_PLATEAU = 1e5
 _LONGEST_STEP, _LEAST_GAIN = 2.0, 1e-4
 
 
@@ -79,6 +81,9 @@ class NegativeBinomialFamily(PoissonFamily):
         step = -slope / max(curvature, abs(slope) / _LONGEST_STEP, 1e-300)
         theta = min(max(self.theta * math.exp(step), _THETAS[0]), _THETAS[1])
         gain = float(-0.5 * slope * math.log(theta / self.theta))
+        if curvature <= 0 < slope and self.theta < _PLATEAU:
+            # Toward the Poisson the likelihood is flat in log θ, however much better a small θ would be.
+            gain = max(gain, 1.0)
         return (replace(self, theta=theta), gain) if gain > _LEAST_GAIN else (self, 0.0)
 
     def _parameters(self, mean: Floats, weights: Floats) -> tuple[Floats, Floats]:

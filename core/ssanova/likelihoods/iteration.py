@@ -20,8 +20,10 @@ _MOST_STEPS, _MOST_SEARCHES = 100, 6
 # The most deviance, per degree of freedom, that smoothing a subspace away is taken to cost. Where the smoothing has
 # jumped, the old point's true penalty would be so large as to excuse any step.
 _SMOOTHING_COST = 2.0
-# Damped steps converge slowly, so a large fit then also ends when they gain under this share of the deviance.
-_SEPARATED_SHARE = 2e-3
+# Damped steps converge slowly, so their tolerance is so many times wider.
+_DAMPED_TOLERANCE = 3.0
+# The family's own parameter may be far off and still promise little, since the data can say little of it.
+_PARAMETER_GAIN = 0.1
 # The next step is never counted on to gain less than this share of the last.
 _FASTEST = 0.04
 
@@ -41,8 +43,7 @@ class Stopping:
 
     def tolerance(self, noise: float, deviance: float, is_separated: bool) -> float:
         """`noise` is the degrees of freedom times the dispersion."""
-        share = self.share + _SEPARATED_SHARE * (is_separated and self.probes is not None)
-        return self.per_edf * noise + share * deviance
+        return self.per_edf * noise * (_DAMPED_TOLERANCE if is_separated else 1.0) + self.share * deviance
 
     def still_moves(self, start: Point, end: Point) -> bool:
         """Toward separation, or down from a wild value, a few rows move by about 1 in a step that gains little."""
@@ -115,7 +116,12 @@ def iterate(
             search = None
         next_gain, last_gain = gain * (min(max(gain / last_gain, _FASTEST), 1.0) if last_gain else 1.0), gain
         is_small = next_gain <= stopping.tolerance(step.edf * dispersion, sums.deviance, is_separated) + rounding
-        if search is not None or not is_small or (gain > 1e-6 and stopping.still_moves(point, new)):
+        if (
+            search is not None
+            or not is_small
+            or own_gain > _PARAMETER_GAIN
+            or (gain > 1e-6 and stopping.still_moves(point, new))
+        ):
             point = new
             continue
 

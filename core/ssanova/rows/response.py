@@ -23,13 +23,20 @@ Occurrence = tuple[int, int]
 _BATCH_ROWS, _MOST_LEVELS = 1 << 16, 20
 
 
-def with_response_levels(table: Table, plan: Plan, threads: Threads) -> Plan:
-    """Reads the response for its two levels. The second counts as 1."""
+def with_response_levels(table: Table, plan: Plan, threads: Threads, as_number: InputError | None = None) -> Plan:
+    """Reads the response for its two levels. The second counts as 1.
+
+    `as_number` is what was wrong with it as a proportion. That error stands unless its values look like codes.
+    """
     assert isinstance(plan.options.family, Binomial)
     column, positive = plan.response, plan.options.family.positive
     found = over_rows(split(table, plan, threads), _occurrences, _merged)
+    commonest = sorted(found, key=lambda level: (-found[level][0], found[level][1]))
+    has_stray_code = len(found) == 3 and set(commonest[:2]) != {"0", "1"} and not any("." in level for level in found)
+    if as_number and len(found) != 2 and not has_stray_code:
+        raise as_number
     if len(found) > 2:
-        *_, third = sorted(found, key=lambda level: (-found[level][0], found[level][1]))[:3]
+        third = commonest[2]
         raise InputError(
             "invalid_response",
             f"`{column.name}` in row {found[third][1] + 1:,} is {third!r}, a third level. A binomial response has two.",

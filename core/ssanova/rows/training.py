@@ -91,10 +91,7 @@ def scan_table(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> 
         if error.code != "invalid_response" or not isinstance(plan.options.family, Binomial):
             raise
         # Numbers outside 0 to 1 may be the codes of two levels.
-        try:
-            plan = with_response_levels(table, plan, threads)
-        except InputError:
-            raise error from None
+        plan = with_response_levels(table, plan, threads, as_number=error)
         monitor.passes += 1
         return scan_table(table, plan, monitor, threads)
     monitor.passes += found.passes

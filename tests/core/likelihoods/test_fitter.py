@@ -140,3 +140,12 @@ def test_a_fit_that_does_not_converge_says_so(monkeypatch):
     found = ssanova.fit(data, FORMULA, family="poisson", selector=ssanova.Fixed(lambda_=1e-5)).diagnostics
     assert not found.converged
     assert codes(found.warnings).count("not_converged") == 1
+
+
+def test_theta_comes_back_from_a_pilot_that_saw_no_overdispersion():
+    data = family_data(ssanova.NegativeBinomial(), 60_000, weighted=True, level=-3.5)
+    default, on_all_rows = (
+        ssanova.fit(data, "y ~ x + z + g", family="negative_binomial", weights="w", selector=selector).diagnostics
+        for selector in (None, ssanova.FullReml())
+    )
+    assert default.family.theta == pytest.approx(on_all_rows.family.theta, rel=0.2)

@@ -115,3 +115,8 @@ def test_the_log_link_needs_some_positive_responses():
 def test_least_squares_on_levels_points_to_the_binomial():
     with pytest.raises(InputError, match="`binomial`"):
         ssanova.fit(DATA.assign(y=levels("cat", "dog")), "y ~ x")
+
+
+def test_a_stray_code_among_two_others_is_the_one_that_is_named():
+    with pytest.raises(InputError, match="`y` in row 5 is '3', a third level"):
+        ssanova.fit({"x": range(40), "y": [1, 2, 1, 2, 3] + [2, 1] * 17 + [1]}, "y ~ x", family="binomial")
