@@ -110,7 +110,8 @@ def iterate(
         if has_searched:
             point = point.no_rougher_than(step.roughness + _SMOOTHING_COST * step.edf * dispersion / prices)
         promised = sums.pearson + point.penalty(prices) - step.rss - new.penalty(prices)
-        slack = rounding + max(-promised, 0.0) + 0.1 * dispersion * has_searched
+        # A foreseen rise is only the quadratic model's estimate, so up to twice as much is accepted.
+        slack = rounding + 2.0 * max(-promised, 0.0) + 0.1 * dispersion * has_searched
         fallback, gain = Fallback(point, prices, sums.misfit + point.penalty(prices) + slack), abs(promised) + own_gain
         if has_searched and (gain <= stopping.settled * sums.deviance or searches == _MOST_SEARCHES):
             search = None
