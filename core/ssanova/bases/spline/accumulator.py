@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ssanova.bases.spline import compiled
+from ssanova.bases.spline import compiled, kronecker
 from ssanova.bases.spline.layout import PRIOR_WEIGHT, RESPONSE, Features, Layout
 from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats, Ints
@@ -28,28 +28,36 @@ class Block(NamedTuple):
     series: Ints | None
 
 
-def expanded(layout: Layout, chunks: Iterable[Rows], threads: Threads) -> Iterator[Block]:
-    """Each block overwrites the one before."""
-    arrays = layout.arrays
-    size = max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256)
-    columns, runs = layout.buffers(size)
+class Expander:
+    """Expands rows a block at a time. Each block overwrites the one before."""
 
-    def expand(rows: Rows, start: int, share: tuple[int, int]) -> None:
-        own, given = slice(*share), slice(start + share[0], start + share[1])
+    def __init__(self, arrays: compiled.LayoutArrays, threads: Threads) -> None:
+        self._arrays, self._threads = arrays, threads
+        self._columns, self._runs = arrays.buffers(max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256))
+
+    def blocks(self, chunks: Iterable[Rows]) -> Iterator[Block]:
+        for rows in chunks:
+            for start in range(0, len(rows), len(self._runs)):
+                count = min(len(self._runs), len(rows) - start)
+                shares = np.linspace(0, count, self._threads.count + 1).astype(np.int64).tolist()
+                self._threads.map(partial(self._expand, rows, start), itertools.pairwise(shares))
+                series = None if rows.series is None else rows.series[start : start + count]
+                yield Block(self._columns[:count], self._runs[:count], series)
+
+    def _expand(self, rows: Rows, start: int, share: tuple[int, int]) -> None:
+        columns, runs = self._columns[slice(*share)], self._runs[slice(*share)]
+        given = slice(start + share[0], start + share[1])
         root = np.sqrt(rows.weights[given])
-        np.multiply(root, rows.response[given], out=runs[own, 0, RESPONSE])
+        np.multiply(root, rows.response[given], out=runs[:, 0, RESPONSE])
         if rows.prior_weights is not None:
-            np.divide(rows.prior_weights[given], np.maximum(root, 1e-100), out=runs[own, 0, PRIOR_WEIGHT])
-        compiled.expand(arrays, np.arange(len(arrays.terms)), rows.points, given.start, root, columns[own], runs[own])
+            np.divide(rows.prior_weights[given], np.maximum(root, 1e-100), out=runs[:, 0, PRIOR_WEIGHT])
+        compiled.expand(self._arrays, np.arange(len(self._arrays.terms)), rows.points, given.start, root, columns, runs)
 
-    for rows in chunks:
-        for start in range(0, len(rows), size):
-            count = min(size, len(rows) - start)
-            shares = np.linspace(0, count, threads.count + 1).astype(np.int64).tolist()
-            threads.map(partial(expand, rows, start), itertools.pairwise(shares))
-            yield Block(
-                columns[:count], runs[:count], None if rows.series is None else rows.series[start : start + count]
-            )
+
+def dearest_first(arrays: compiled.LayoutArrays) -> list[int]:
+    """The terms by their work. An update of an interaction goes straight to the Gram, at about twice the cost."""
+    sizes, firsts = arrays.terms[:, compiled.RUNS], arrays.terms[:, compiled.FIRST_RUN]
+    return np.argsort(-sizes * (len(arrays.shifts) - firsts) * (1 + (sizes > 1)), kind="stable").tolist()
 
 
 class RawGram:
@@ -64,15 +72,11 @@ class RawGram:
         self.n = 0
         # An odd number of cache lines a row, or the rows of a block would compete for the same cache sets.
         self._matrix = np.zeros(((layout.size + 15) // 16 * 16 + 8,) * 2)
-        # An update of an interaction goes straight to the Gram, at about twice the cost.
-        sizes, firsts = layout.arrays.terms[:, compiled.RUNS], layout.arrays.terms[:, compiled.FIRST_RUN]
-        costs = sizes * (len(layout.arrays.shifts) - firsts) * (1 + (sizes > 1))
-        self._dearest_first = np.argsort(-costs, kind="stable").tolist()
 
     @classmethod
     def of(cls, layout: Layout, chunks: Iterable[Rows], threads: Threads) -> "RawGram":
         raw = cls(layout)
-        for block in expanded(layout, chunks, threads):
+        for block in Expander(layout.arrays, threads).blocks(chunks):
             raw.add(block, threads)
         return raw
 
@@ -85,14 +89,19 @@ class RawGram:
             blas.daxpy(gram._matrix.ravel(), raw._matrix.ravel(), a=factor)
         return raw
 
-    def add(self, block: Block, threads: Threads) -> None:
-        arrays, starts = self.layout.arrays, self.layout.starts
+    def add(self, block: Block, threads: Threads, arrays: compiled.LayoutArrays | None = None) -> None:
+        """`arrays` are those that the block was expanded with, if they are only a part of the layout's."""
+        arrays = arrays or self.layout.arrays
 
         def accumulate(term: int) -> None:
-            compiled.accumulate(arrays, term, int(starts[term + 1]), block.columns, block.runs, self._matrix)
+            compiled.accumulate(arrays, term, block.columns, block.runs, self._matrix)
 
-        threads.map(accumulate, self._dearest_first)
+        threads.map(accumulate, dearest_first(arrays))
         self.n += len(block.runs)
+
+    def add_products(self, down: Ints, across: Ints, products: Floats) -> None:
+        """Add sums that were made elsewhere. The columns `across` end with those `down`."""
+        compiled.add_symmetric(self._matrix, down, across, products)
 
     def add_lagged(self, block: Block, later_rows: Ints, threads: Threads) -> None:
         """Add xᵢxᵢ₋₁ᵀ and its transpose, for each of the block's `later_rows` i."""
@@ -101,7 +110,7 @@ class RawGram:
         def accumulate(term: int) -> None:
             compiled.accumulate_lagged(arrays, term, later_rows, block.columns, block.runs, self._matrix)
 
-        threads.map(accumulate, self._dearest_first)
+        threads.map(accumulate, dearest_first(arrays))
         self.n += len(later_rows)
 
     def merge(self, later: "RawGram") -> "RawGram":
@@ -134,32 +143,31 @@ class RawGram:
     def prior_means(self, columns: Features) -> Floats:
         """The features' means under the user's weights, if the rows had `prior_weights`."""
         sums = self._matrix[PRIOR_WEIGHT]
-        return (
-            np.concatenate([sums[raw] @ transform for raw, _, transform in self.layout.transforms(columns)]) / sums[0]
-        )
+        return self._of_features(sums, columns) / sums[0]
 
     def squares(self, columns: Features, threads: Threads) -> Floats:
         """xᵀWx for each of the given features, kept above its rounding error."""
-        return self._squares(self.layout.transforms(columns), threads)
 
-    def _squares(self, blocks: list[tuple[slice, slice, Floats]], threads: Threads) -> Floats:
-        def of_term(block: tuple[slice, slice, Floats]) -> Floats:
-            raw, _, transform = block
-            squares = np.einsum("ij,ij->j", transform, self._matrix[raw, raw] @ transform)
-            return np.abs(squares) + 1e-6 * self._uncancelled_squares(raw, transform) + 1e-300
+        def of_term(term: int) -> Floats:
+            raw, transforms = self.layout.factors(term)
+            block = self._matrix[raw, raw]
+            uncancelled = kronecker.products([one**2 for one in transforms], block.diagonal())
+            return np.abs(kronecker.diagonal(transforms, block)) + 1e-6 * uncancelled + 1e-300
 
-        return np.concatenate(threads.map(of_term, blocks))
+        return columns.pick(threads.map(of_term, range(len(self.layout.terms) + 1)))
 
     def z_squared(self, fitted: Features, coefficients: Floats, columns: Features, threads: Threads) -> Floats:
         """(xᵀW(y − fit))² / xᵀWx for each of the given features, which need not be among those of the fit."""
         residual = np.zeros(len(self._matrix))
         residual[: self.layout.size] = -self.layout.raw_coefficients(fitted, coefficients)
         residual[RESPONSE] = 1.0
-        products = blas.dsymv(1.0, self._matrix.T, residual, lower=1)
-        blocks = self.layout.transforms(columns)
-        return np.concatenate([products[raw] @ transform for raw, _, transform in blocks]) ** 2 / self._squares(
-            blocks, threads
-        )
+        scores = self._of_features(blas.dsymv(1.0, self._matrix.T, residual, lower=1), columns)
+        return scores**2 / self.squares(columns, threads)
+
+    def _of_features(self, products: Floats, columns: Features) -> Floats:
+        """From the products of some vector with the raw columns to those with the features."""
+        terms = map(self.layout.factors, range(len(self.layout.terms) + 1))
+        return columns.pick([kronecker.products(transforms, products[raw]) for raw, transforms in terms])
 
     def _uncancelled_squares(self, raw: slice, transform: Floats) -> Floats:
         """The features' sums of squares if nothing in them cancelled."""

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ssanova.bases.spline.accumulator import Block, RawGram, expanded
+from ssanova.bases.spline.accumulator import Block, Expander, RawGram
 from ssanova.bases.spline.layout import Layout
 from ssanova.bases.spline.problem import SplineProblem
 from ssanova.options import MAX_RHO
@@ -44,7 +44,7 @@ class LaggedGrams:
     @classmethod
     def of(cls, layout: Layout, chunks: Iterable[Rows], threads: Threads) -> "LaggedGrams":
         grams = cls(RawGram(layout), RawGram(layout), RawGram(layout))
-        for block in expanded(layout, chunks, threads):
+        for block in Expander(layout.arrays, threads).blocks(chunks):
             grams.plain.add(block, threads)
             grams._add_neighbours(block, threads)
             grams._append(_take(block, np.array([0])), _take(block, np.array([-1])))

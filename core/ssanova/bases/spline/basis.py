@@ -152,7 +152,7 @@ class SplineFitter:
 
     def _read(self, source: RowSource) -> RawGram:
         if self._autocorrelation is None:
-            raw = source.over_rows(partial(RawGram.of, self._space.layout), RawGram.merge)
+            raw = source.over_rows(self._space.tabulation.for_rows(source.n).gram, RawGram.merge)
         else:
             raw = self._whitened(source, self._autocorrelation)
         self._raw = raw

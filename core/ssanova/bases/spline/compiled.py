@@ -5,21 +5,23 @@ main effect, 4 for a two-way interaction, 16 for a three-way. The Gram is a sum 
 Nothing here checks bounds: `Layout` builds arrays for which every point, even NaN, stays inside.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssanova.bases.spline.vectors import add_outer, add_tile, bilinear, cubics, prefetch, scaled
+from ssanova.bases.spline.vectors import add_outer, add_tile, bilinear, cubics, dot, prefetch, scaled
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
 
 Places = NDArray[np.int32]
 
-_ROWS = 128
+# So many rows are expanded at a time, and so many points evaluated, within the first cache level.
+_ROWS, _POINTS = 128, 256
 
 # Columns of `LayoutArrays.terms`, which its margins follow, and of `LayoutArrays.margins`.
-ORDER, FIRST_RUN, RUNS, FIRST_COLUMN, MARGINS = range(5)
+ORDER, FIRST_RUN, RUNS, FIRST_COLUMN, END_COLUMN, MARGINS = range(6)
 VARIABLE, FIRST_PIECE, PIECES, WIDTH, SIZE = range(5)
 
 
@@ -31,6 +33,17 @@ class LayoutArrays(NamedTuple):
     shifts: Ints
     origins: Floats
     polynomials: Floats
+
+    def part(self, terms: Sequence[int]) -> "LayoutArrays":
+        """The constant and those terms alone, which keep their columns."""
+        own = self.terms[[0, *terms]]
+        shifts = [self.shifts[first : first + size] for first, size in own[:, [FIRST_RUN, RUNS]]]
+        own[:, FIRST_RUN] = np.cumsum(own[:, RUNS]) - own[:, RUNS]
+        return self._replace(terms=own, shifts=np.concatenate(shifts))
+
+    def buffers(self, count: int) -> tuple[Places, Floats]:
+        """Room for `expand` to write `count` rows."""
+        return np.empty((count, len(self.shifts)), np.int32), np.zeros((count, len(self.shifts), 4))
 
 
 @compiled
@@ -144,13 +157,13 @@ def _by_cell(cells: Places, lowest: int, count: int) -> tuple[Ints, Ints]:
 
 
 @compiled
-def accumulate(arrays: LayoutArrays, term: int, stop: int, columns: Places, runs: Floats, gram: Floats) -> None:
-    """Add the expanded rows to one term's rows of the Gram, which end at `stop`, on and above the diagonal.
+def accumulate(arrays: LayoutArrays, term: int, columns: Places, runs: Floats, gram: Floats) -> None:
+    """Add the expanded rows to one term's rows of the Gram, on and above the diagonal.
 
     The rows are taken cell by cell of the term. Those of one cell all meet the same few rows of the Gram.
     """
     first, size, lowest = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS], arrays.terms[term, FIRST_COLUMN]
-    rows, ends = _by_cell(columns[:, first], lowest, stop - lowest)
+    rows, ends = _by_cell(columns[:, first], lowest, arrays.terms[term, END_COLUMN] - lowest)
     # The buffer's tiles are aligned to cache lines where they can be.
     room = np.zeros(max(4 * (len(gram) - lowest), 16 * size * size) + 8)
     buffer = room[(-room.ctypes.data % 64) // 8 :]
@@ -233,6 +246,17 @@ def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floa
 
 
 @compiled
+def add_symmetric(gram: Floats, down: Ints, across: Ints, products: Floats) -> None:
+    """Add the products in their places, and mirrored too but for the last columns, which are those `down`."""
+    for i, row in enumerate(down):
+        for j, column in enumerate(across):
+            gram[row, column] += products[i, j]
+    for j in range(len(across) - len(down)):
+        for i, row in enumerate(down):
+            gram[across[j], row] += products[i, j]
+
+
+@compiled
 def accumulate_lagged(
     arrays: LayoutArrays, term: int, later_rows: Ints, columns: Places, runs: Floats, gram: Floats
 ) -> None:
@@ -251,27 +275,62 @@ def accumulate_lagged(
 @compiled
 def sum_of_terms(arrays: LayoutArrays, terms: Ints, points: Floats, coefficients: Floats) -> Floats:
     """The sum of the given terms at each point."""
-    count = points.shape[1]
-    out = np.zeros(count)
-    block = min(count, 256)
-    places, ones = np.empty(block, np.int64), np.ones(block)
+    out = np.zeros(points.shape[1])
     for term in terms:
-        if term == 0:
-            out += coefficients[0]
-            continue
-        first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
-        runs = np.empty((block, size, 4))
-        for top in range(0, count, 256):
-            rows = min(256, count - top)
-            _expand(arrays, term, points, top, ones, places[:rows], runs, 0)
-            for row in range(rows):
-                total = 0.0
-                for run in range(size):
-                    at = places[row] + arrays.shifts[first + run]
-                    for lane in range(4):
-                        total += runs[row, run, lane] * coefficients[np.uint64(at + lane)]
-                out[top + row] += total
+        order, own = arrays.terms[term, ORDER], coefficients[arrays.terms[term, FIRST_COLUMN] :]
+        margin = arrays.margins[arrays.terms[term, MARGINS]] if order else arrays.terms[term]
+        if order == 0:
+            out += own[0]
+        elif order == 1 and margin[WIDTH] == 1:
+            _add_levels(points[margin[VARIABLE]], own[: margin[SIZE]], out)
+        elif order == 1 or (order == 2 and margin[WIDTH] == 4):
+            _add_curve_or_surface(arrays, term, points, own, out)
+        else:
+            _add_runs(arrays, term, points, coefficients, out)
     return out
+
+
+@compiled
+def _add_levels(codes: Floats, effects: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        if 0 <= codes[row] < len(effects):
+            out[row] += effects[np.uint64(codes[row])]
+
+
+@compiled
+def _add_curve_or_surface(arrays: LayoutArrays, term: int, points: Floats, own: Floats, out: Floats) -> None:
+    """These need no products of their margins' B-splines."""
+    order, block, size = arrays.terms[term, ORDER], min(len(out), _POINTS), 0
+    firsts, values = np.empty((order, block), np.int64), np.empty((order, block, 4))
+    splines, coefficients = values.ctypes.data, own.ctypes.data
+    for top in range(0, len(out), _POINTS):
+        target = out[top : top + _POINTS]
+        for k in range(order):
+            variable, begin, pieces, _, size = arrays.margins[arrays.terms[term, MARGINS + k]]
+            origins, polynomials = arrays.origins[begin : begin + pieces], arrays.polynomials[begin : begin + pieces]
+            _evaluate(points[variable, top : top + _POINTS], origins, polynomials, firsts[k], values[k])
+        if order == 1:
+            for row in range(len(target)):
+                target[row] += dot(coefficients, firsts[0, row], splines, 4 * row)
+        else:
+            for row in range(len(target)):
+                at = firsts[0, row] * size + firsts[1, row]
+                target[row] += bilinear(coefficients, at, size, splines, 4 * row, 4 * (block + row))
+
+
+@compiled
+def _add_runs(arrays: LayoutArrays, term: int, points: Floats, coefficients: Floats, out: Floats) -> None:
+    first, size, block = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS], min(len(out), _POINTS)
+    places, ones, runs = np.empty(block, np.int64), np.ones(block), np.empty((block, size, 4))
+    for top in range(0, len(out), _POINTS):
+        target = out[top : top + _POINTS]
+        _expand(arrays, term, points, top, ones, places[: len(target)], runs, 0)
+        for row in range(len(target)):
+            total = 0.0
+            for run in range(size):
+                at = places[row] + arrays.shifts[first + run]
+                total += dot(coefficients.ctypes.data, at, runs.ctypes.data, 4 * (row * size + run))
+            target[row] += total
 
 
 @compiled

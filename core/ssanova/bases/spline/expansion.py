@@ -27,7 +27,7 @@ class Expansion:
 
     def variances(self, points: Floats, derivative: int | None) -> Floats:
         (arrays, terms), count = self._terms(derivative), points.shape[1]
-        columns, runs = self._layout.buffers(min(count, _BLOCK))
+        columns, runs = arrays.buffers(min(count, _BLOCK))
         variances = np.empty(count)
         for start in range(0, count, _BLOCK):
             ones = np.ones(min(_BLOCK, count - start))

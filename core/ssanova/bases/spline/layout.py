@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ssanova.bases.spline import compiled
+from ssanova.bases.spline import compiled, kronecker
 from ssanova.bases.spline.margins import Margin
 from ssanova.runtime.arrays import Floats, Ints
 
@@ -28,6 +28,13 @@ class Features:
 
     def take(self, chosen: Ints) -> "Features":
         return Features(self.terms[chosen], self.factors[chosen])
+
+    def pick(self, by_term: Sequence[Floats]) -> Floats:
+        """These features' entries, from an array for each term that has an axis for each of its margins."""
+        ends = itertools.pairwise(np.searchsorted(self.terms, np.arange(len(by_term) + 1)))
+        return np.concatenate(
+            [one[tuple(self.factors[begin:end, : one.ndim].T)] for one, (begin, end) in zip(by_term, ends, strict=True)]
+        )
 
 
 @dataclass(frozen=True)
@@ -59,15 +66,15 @@ class Layout:
             for margin, one, first in zip(self.margins, splines, pieces, strict=False)
         ]
         terms = np.zeros((len(self.terms) + 1, compiled.MARGINS + 4), np.int64)
-        terms[0, compiled.RUNS] = 1
+        terms[0, [compiled.RUNS, compiled.END_COLUMN]] = 1, self.starts[1]
         shifts = [0]
-        for row, term, start in zip(terms[1:], self.terms, self.starts[1:], strict=False):
+        for row, term, ends in zip(terms[1:], self.terms, itertools.pairwise(self.starts[1:]), strict=True):
             strides = [math.prod(splines[margin].size for margin in term[k + 1 :]) for k in range(len(term) - 1)]
             steps = [
                 range(0, (splines[m].degree + 1) * stride, stride) for m, stride in zip(term, strides, strict=False)
             ]
             own = [sum(corner) for corner in itertools.product(*steps)]
-            row[: compiled.MARGINS + len(term)] = (len(term), len(shifts), len(own), start, *term)
+            row[: compiled.MARGINS + len(term)] = (len(term), len(shifts), len(own), *ends, *term)
             shifts += own
         return compiled.LayoutArrays(
             terms,
@@ -86,6 +93,11 @@ class Layout:
         polynomials[own] = np.roll(polynomials[own] * np.arange(4.0)[:, None], -1, axis=1)
         return self.arrays._replace(polynomials=polynomials)
 
+    def factors(self, term: int) -> tuple[slice, list[Floats]]:
+        """A term's raw columns, and its margins' transforms. The constant is term 0."""
+        transforms = [self.margins[one].transform for one in self.terms[term - 1]] if term else [np.ones((1, 1))]
+        return slice(self.starts[term], self.starts[term] + math.prod(map(len, transforms))), transforms
+
     def transforms(self, columns: Features) -> list[tuple[slice, slice, Floats]]:
         """For each term: its raw columns, its features, and the matrix of the features' raw coefficients."""
         ends = np.searchsorted(columns.terms, np.arange(len(self.terms) + 2))
@@ -100,8 +112,12 @@ class Layout:
 
     def raw_coefficients(self, columns: Features, coefficients: Floats) -> Floats:
         raw_coefficients = np.zeros(self.size)
-        for raw, own, transform in self.transforms(columns):
-            raw_coefficients[raw] = transform @ coefficients[own]
+        ends = np.searchsorted(columns.terms, np.arange(len(self.terms) + 2))
+        for term, own in enumerate(itertools.starmap(slice, itertools.pairwise(ends))):
+            raw, transforms = self.factors(term)
+            whole = np.zeros([one.shape[1] for one in transforms])
+            np.add.at(whole, tuple(columns.factors[own, : whole.ndim].T), coefficients[own])
+            raw_coefficients[raw] = kronecker.products([one.T for one in transforms], whole).ravel()
         return raw_coefficients
 
     def margin_features(self, points: Floats) -> Floats:
@@ -124,7 +140,3 @@ class Layout:
         for row, term in zip(table[1:], self.terms, strict=True):
             row[: len(term)] = firsts[list(term)]
         return table
-
-    def buffers(self, count: int) -> tuple[compiled.Places, Floats]:
-        """Room for `compiled.expand` to write `count` rows."""
-        return np.empty((count, len(self.arrays.shifts)), np.int32), np.zeros((count, len(self.arrays.shifts), 4))

@@ -9,6 +9,7 @@ from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.layout import Layout
 from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
 from ssanova.bases.spline.sizing import FEATURES, knot_counts
+from ssanova.bases.spline.tabulation import Tabulation
 from ssanova.kernels import SMOOTH, Factor
 from ssanova.options import SplineBasis
 from ssanova.rows.training import TrainingSet
@@ -24,6 +25,7 @@ class SplineSpace:
     structure: Structure
     layout: Layout
     candidates: Candidates
+    tabulation: Tabulation
     knots: tuple[int, ...]
     own_knots: bool
 
@@ -62,6 +64,7 @@ class SplineSpace:
             structure,
             layout,
             Candidates.of(structure, layout, moments, float(weights.mean())),
+            Tabulation.of(layout, sample.points, training.distinct, training.n),
             tuple(counts),
             own_knots,
         )

@@ -39,6 +39,11 @@ class _Runs:
             cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.fmuladd.v{a.type.count}f64"), [a, b, c]
         )
 
+    def dot(self, a: Any, b: Any) -> Any:
+        products = self.builder.fmul(a, b)
+        w, x, y, z = (self.builder.extract_element(products, _LANE(lane)) for lane in range(4))
+        return self.builder.fadd(self.builder.fadd(w, y), self.builder.fadd(x, z))
+
     def rows(self, matrix: Any, at: Any, stride: Any) -> list[Any]:
         return [self.pointer(matrix, self.builder.add(at, self.builder.mul(stride, at.type(k)))) for k in range(4)]
 
@@ -89,11 +94,20 @@ def bilinear(typing: Any, matrix: Any, at: Any, stride: Any, values: Any, a: Any
         total = _RUN([0.0] * 4)
         for left, row in zip(runs.lanes(values, a), runs.rows(matrix, at, stride), strict=True):
             total = runs.multiply_add(left, runs.load(row), total)
-        total = builder.fmul(total, runs.load(runs.pointer(values, b)))
-        w, x, y, z = (builder.extract_element(total, _LANE(lane)) for lane in range(4))
-        return builder.fadd(builder.fadd(w, y), builder.fadd(x, z))
+        return runs.dot(total, runs.load(runs.pointer(values, b)))
 
     return types.float64(_ADDRESS, _PLACE, _PLACE, _ADDRESS, _PLACE, _PLACE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def dot(typing: Any, first: Any, a: Any, second: Any, b: Any) -> Any:
+    """Σ first[a + j] · second[b + j], over j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (first, a, second, b) = _Runs(builder), arguments
+        return runs.dot(runs.load(runs.pointer(first, a)), runs.load(runs.pointer(second, b)))
+
+    return types.float64(_ADDRESS, _PLACE, _ADDRESS, _PLACE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -118,6 +132,19 @@ def scaled(typing: Any, target: Any, to: Any, source: Any, at: Any, factor: Any)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         runs, (target, to, source, at, factor) = _Runs(builder), arguments
         runs.store(builder.fmul(runs.load(runs.pointer(source, at)), runs.spread(factor)), runs.pointer(target, to))
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_scaled(typing: Any, target: Any, to: Any, source: Any, at: Any, factor: Any) -> Any:
+    """target[to + j] += source[at + j] · factor, for j < 4."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (target, to, source, at, factor) = _Runs(builder), arguments
+        pointer = runs.pointer(target, to)
+        runs.store(runs.multiply_add(runs.load(runs.pointer(source, at)), runs.spread(factor), runs.load(pointer)), pointer)
         return context.get_dummy_value()
 
     return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate
