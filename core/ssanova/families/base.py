@@ -8,6 +8,7 @@ import numpy as np
 
 from ssanova.families.links import Link
 from ssanova.runtime.arrays import Floats, Mask
+from ssanova.runtime.compiler import compiled
 
 # No working residual is larger. A row that is fitted very badly would otherwise drown the others' sum of squares in
 # its rounding error.
@@ -70,15 +71,17 @@ class ResponseFamily(ABC):
         """A raised weight shortens the row's residual and keeps its score: it damps a step, and moves no solution."""
         held = np.clip(eta, *self.link.limits)
         mean = self.link.inverse(held)
-        slope = self.link.slope(held, mean)
-        ratio = slope / self.variance(mean)
-        scores = (response - mean) * ratio
-        sizes = np.abs(scores)
-        weights = np.maximum(np.maximum(slope * ratio, least_weight * (1 + _MISFIT * sizes)), sizes / _LARGEST_RESIDUAL)
-        # Beyond the limits the deviance goes on rising, so that a wild step is seen for what it is.
+        slope, deviances = self.link.slope(held, mean), self.deviances(response, mean)
         return Linearisation(
-            mean, scores / weights, weights, self.deviances(response, mean) + 2 * sizes * np.abs(eta - held)
+            mean, *_scoring(response, eta, held, mean, slope, self.variance(mean), deviances, least_weight), deviances
         )
+
+    def deviances_at(self, response: Floats, eta: Floats) -> Floats:
+        """Those of `linearise`, which is needed only beyond the link's limits."""
+        low, high = self.link.limits
+        if low <= eta.min() and eta.max() <= high:
+            return self.deviances(response, self.link.inverse(eta))
+        return self.linearise(response, eta).deviances
 
     def started(self, response: Floats, weights: Floats) -> Self:
         """With a first value for a parameter of its own that the fit estimates."""
@@ -93,6 +96,35 @@ class ResponseFamily(ABC):
         return self, 0.0
 
 
+@compiled
 def log_ratio_terms(response: Floats, mean: Floats) -> Floats:
     """y·log(y/μ), which is 0 at y = 0."""
-    return response * np.log(np.maximum(response / mean, 1e-300))
+    terms = np.zeros(len(response))
+    for row, value in enumerate(response):
+        if value != 0:
+            terms[row] = value * np.log(np.maximum(value / mean[row], 1e-300))
+    return terms
+
+
+@compiled
+def _scoring(
+    response: Floats,
+    eta: Floats,
+    held: Floats,
+    mean: Floats,
+    slope: Floats,
+    variance: Floats,
+    deviances: Floats,
+    least_weight: float,
+) -> tuple[Floats, Floats]:
+    """The working residuals and weights. `held` is η within its limits."""
+    residuals, weights = np.empty(len(eta)), np.empty(len(eta))
+    for row in range(len(eta)):
+        ratio = slope[row] / variance[row]
+        score = (response[row] - mean[row]) * ratio
+        least = max(least_weight * (1 + _MISFIT * abs(score)), abs(score) * (1 / _LARGEST_RESIDUAL))
+        weights[row] = max(slope[row] * ratio, least)
+        residuals[row] = score / weights[row]
+        # Beyond the limits the deviance goes on rising, so that a wild step is seen for what it is.
+        deviances[row] += 2 * abs(score * (eta[row] - held[row]))
+    return residuals, weights

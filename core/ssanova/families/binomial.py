@@ -18,6 +18,8 @@ class BinomialFamily(ResponseFamily):
         return mean * (1 - mean)
 
     def deviances(self, response: Floats, mean: Floats) -> Floats:
+        if not (response * (1 - response)).any():
+            return -2 * np.log(np.maximum(np.abs(1 - response - mean), 1e-300))
         return 2 * (log_ratio_terms(response, mean) + log_ratio_terms(1 - response, 1 - mean))
 
     def impossible(self, response: Floats) -> Mask:

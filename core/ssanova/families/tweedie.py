@@ -24,7 +24,8 @@ class TweedieFamily(ResponseFamily):
     has_events = True
 
     def variance(self, mean: Floats) -> Floats:
-        return mean**self.power
+        # At the usual power of 1.5 this is a square root, which is far quicker than any other power.
+        return mean * mean ** (self.power - 1)
 
     def deviances(self, response: Floats, mean: Floats) -> Floats:
         a, b = 1 - self.power, 2 - self.power

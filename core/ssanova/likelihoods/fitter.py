@@ -89,7 +89,7 @@ class LikelihoodFitter:
         if outcome is None or not np.array_equal(outcome.optimum.log_ratios, log_ratios):
             # Without a pilot the smoothing was given, and whoever gives it gets the exact solution.
             point, stopping = (self._pilot.point, self._stopping) if self._pilot else (self._cold, _EXACT)
-            if len(self._training.sample) < self._training.n:
+            if self._training.is_sampled:
                 point = self._fit_sample(point, log_ratios).point
             outcome = iterate(self._basis, self._training, self._centre, point, log_ratios, None, stopping)
         with self._training.monitor.phase("solve"):
@@ -103,14 +103,14 @@ class LikelihoodFitter:
 
     @property
     def _stopping(self) -> Stopping:
-        sample = self._training.sample
-        if len(sample) == self._training.n:
+        if not self._training.is_sampled:
             return _EXACT
+        sample = self._training.sample
         return replace(_LARGE, probes=np.ascontiguousarray(sample.points[:, :: len(sample) // _PROBES or 1]))
 
     def _fit_sample(self, start: Point, log_ratios: Floats | None) -> Outcome:
         n, size = self._training.n, len(self._rows)
-        is_halved = size > _PILOT_ROWS and len(self._training.sample) < n < 16 * size
+        is_halved = size > _PILOT_ROWS and self._training.is_sampled and n < 16 * size
         rows = self._rows.take(slice(None, None, 2)) if is_halved else self._rows
         outcome = iterate(self._basis, HeldRows(rows, self._threads), self._centre, start, log_ratios, None, _PILOT)
         point = outcome.point
@@ -126,7 +126,7 @@ class LikelihoodFitter:
         """
         function, seen = point.function, np.ascontiguousarray(seen[:, :: -(-seen.shape[1] // _PROBES)])
         assert function is not None
-        if len(self._training.sample) == self._training.n:
+        if not self._training.is_sampled:
             return function
         lows, highs = np.full((2, len(seen), 1), [[[-np.inf]], [[np.inf]]])
         for variable, distribution in self._training.distributions.items():

@@ -5,11 +5,12 @@ settled. From there on the objective is fixed, and a step that raises it is shor
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.bases.base import BasisFitter
+from ssanova.bases.base import BasisFitter, Step
+from ssanova.families import ResponseFamily
 from ssanova.likelihoods.points import Fallback, Point
 from ssanova.likelihoods.working import Sums, WorkingRows
 from ssanova.rows.sources import RowSource
@@ -64,72 +65,135 @@ class Outcome:
     converged: bool
 
 
+Search = Callable[[BasisFitter, Floats], Optimum]
+
+
 def iterate(
     fitter: BasisFitter,
     source: RowSource,
     centre: float,
     point: Point,
     log_ratios: Floats | None,
-    search: Callable[[BasisFitter, Floats], Optimum] | None,
+    search: Search | None,
     stopping: Stopping,
 ) -> Outcome:
     """Without `log_ratios`, the smoothing starts cold. Without a `search`, it stays."""
     optimum = None if log_ratios is None else Optimum(log_ratios, 0.0, True)
-    fallback: Fallback | None = None
-    outcome, null, searches, last_gain, was_shortened = None, None, 0, 0.0, False
-    for _ in range(_MOST_STEPS):
-        # One pass, at the end of the last step.
-        with_null = null is None or null[0] != point.family
-        rows = WorkingRows(source, point.working(centre, with_null))
-        trial, sums = fitter.on(rows, None if point.family.has_dispersion else 1.0), rows.sums
-        null = (point.family, sums.null_deviance) if with_null or null is None else null
-        if fallback and not fallback.accepts(point, sums):
-            point, fallback, was_shortened = fallback.shortened(point, source, centre), None, True
-            continue
+    return _Iteration(fitter, source, centre, optimum, search, stopping).run(point)
 
-        # The next step. The working rows of a cold start say nothing yet of the smoothing or of the family's parameter.
-        fitter, is_cold, has_searched = trial, optimum is None, False
-        optimum = optimum or Optimum(fitter.cold_start(), 0.0, True)
-        if search is not None and not is_cold:
-            optimum, searches, has_searched = search(fitter, optimum.log_ratios), searches + 1, True
-        step, prices = fitter.step(optimum.log_ratios), source.n * np.exp(optimum.log_ratios)
-        family, own_gain = (
-            (point.family, 0.0) if is_cold or not point.function else point.family.improved(sums.parameter)
-        )
-        is_separated = point.is_separated or (family.separates and (sums.n_certain > 0 or was_shortened))
-        new = Point(family, step.function, step.roughness, is_separated)
-        outcome = Outcome(new, fitter, optimum, sums, null[1], False)
-        rounding = 1e-12 * (abs(sums.misfit) + step.squares)
-        if point.function is None:
-            most = sums.null[0] + sums.parameter[0] + rounding
-            point, fallback = new, Fallback(Point.constant(family, len(prices)), prices, most)
-            continue
 
-        # What it promises. Another set of features, after a search, may cost a little.
-        dispersion = step.rss / max(source.n - step.edf, 1.0) if family.has_dispersion else 1.0
+@dataclass(frozen=True)
+class _Move:
+    """Newton's step from `start`, where a pass found `sums`, to `end`.
+
+    `prices` holds nλ/θ_δ, and `own_gain` is the deviance that the family's own parameter should gain.
+    """
+
+    start: Point
+    end: Point
+    sums: Sums
+    step: Step
+    prices: Floats
+    dispersion: float
+    own_gain: float
+    has_searched: bool
+
+    @property
+    def rounding(self) -> float:
+        return 1e-12 * (abs(self.sums.misfit) + self.step.squares)
+
+    @property
+    def promised(self) -> float:
+        """The fall of the objective, by its quadratic model."""
+        return self.sums.pearson + self.start.penalty(self.prices) - self.step.rss - self.end.penalty(self.prices)
+
+    @property
+    def gain(self) -> float:
+        return abs(self.promised) + self.own_gain
+
+    def fallback(self) -> Fallback:
+        sums, prices = self.sums, self.prices
+        if self.start.function is None:
+            constant = Point.constant(self.end.family, len(prices))
+            return Fallback(constant, prices, sums.null[0] + sums.parameter[0] + self.rounding)
+        # A foreseen rise is only an estimate, so up to twice as much is accepted. Another set of features, after a
+        # search, may cost a little too.
+        slack = self.rounding + 2.0 * max(-self.promised, 0.0) + 0.1 * self.dispersion * self.has_searched
+        return Fallback(self.start, prices, sums.misfit + self.start.penalty(prices) + slack)
+
+
+@dataclass
+class _Iteration:
+    fitter: BasisFitter
+    source: RowSource
+    centre: float
+    optimum: Optimum | None
+    search: Search | None
+    stopping: Stopping
+    searches: int = 0
+    last_gain: float = 0.0
+    was_shortened: bool = False
+    null_family: ResponseFamily | None = None
+    null_deviance: float = 0.0
+
+    def run(self, point: Point) -> Outcome:
+        fallback, move, converged = None, None, False
+        for _ in range(_MOST_STEPS):
+            fitter, sums = self._pass(point)
+            if fallback and not fallback.accepts(point, sums):
+                point, fallback, self.was_shortened = fallback.shortened(point, self.source, self.centre), None, True
+                continue
+            self.fitter = fitter
+            move = self._move(point, sums)
+            point, fallback = move.end, move.fallback()
+            if move.start.function is None or not self._is_last(move):
+                continue
+            # Where weights have vanished, even a step that promises little can throw some rows far off.
+            if move.gain >= 1e-4 * move.dispersion and (self.was_shortened or point.is_separated):
+                point, fallback = fallback.shortened(point, self.source, self.centre), None
+            if converged := point is move.end:
+                break
+        assert move and self.optimum
+        return Outcome(move.end, self.fitter, self.optimum, move.sums, self.null_deviance, converged)
+
+    def _pass(self, point: Point) -> tuple[BasisFitter, Sums]:
+        with_null = self.null_family != point.family
+        rows = WorkingRows(self.source, point.working(self.centre, with_null))
+        fitter = self.fitter.on(rows, None if point.family.has_dispersion else 1.0)
+        if with_null:
+            self.null_family, self.null_deviance = point.family, rows.sums.null_deviance
+        return fitter, rows.sums
+
+    def _move(self, point: Point, sums: Sums) -> _Move:
+        # The working rows of a cold start say nothing yet of the smoothing or of the family's parameter.
+        is_cold, has_searched, n = self.optimum is None, False, self.source.n
+        if self.optimum is None:
+            self.optimum = Optimum(self.fitter.cold_start(), 0.0, True)
+        elif self.search is not None:
+            self.optimum, has_searched = self.search(self.fitter, self.optimum.log_ratios), True
+            self.searches += 1
+        step, prices = self.fitter.step(self.optimum.log_ratios), n * np.exp(self.optimum.log_ratios)
+        family, own_gain = point.family, 0.0
+        if point.function and not is_cold:
+            family, own_gain = family.improved(sums.parameter)
+        is_separated = point.is_separated or (family.separates and (sums.n_certain > 0 or self.was_shortened))
+        end = Point(family, step.function, step.roughness, is_separated)
+        dispersion = step.rss / max(n - step.edf, 1.0) if family.has_dispersion else 1.0
         if has_searched:
             point = point.no_rougher_than(step.roughness + _SMOOTHING_COST * step.edf * dispersion / prices)
-        promised = sums.pearson + point.penalty(prices) - step.rss - new.penalty(prices)
-        # A foreseen rise is only the quadratic model's estimate, so up to twice as much is accepted.
-        slack = rounding + 2.0 * max(-promised, 0.0) + 0.1 * dispersion * has_searched
-        fallback, gain = Fallback(point, prices, sums.misfit + point.penalty(prices) + slack), abs(promised) + own_gain
-        if has_searched and (gain <= stopping.settled * sums.deviance or searches == _MOST_SEARCHES):
-            search = None
-        next_gain, last_gain = gain * (min(max(gain / last_gain, _FASTEST), 1.0) if last_gain else 1.0), gain
-        is_small = next_gain <= stopping.tolerance(step.edf * dispersion, sums.deviance, is_separated) + rounding
-        if (
-            search is not None
-            or not is_small
-            or own_gain > _PARAMETER_GAIN
-            or (gain > 1e-6 and stopping.still_moves(point, new))
-        ):
-            point = new
-            continue
+        return _Move(point, end, sums, step, prices, dispersion, own_gain, has_searched)
 
-        # Where weights have vanished, even a step that promises little can throw some rows far off.
-        is_safe = gain < 1e-4 * dispersion or not (was_shortened or is_separated)
-        if is_safe or (point := fallback.shortened(new, source, centre)) is new:
-            return replace(outcome, converged=True)
-        fallback = None
-    assert outcome is not None
-    return outcome
+    def _is_last(self, move: _Move) -> bool:
+        """It also ends the searches, once the smoothing has settled."""
+        gain, deviance, stopping = move.gain, move.sums.deviance, self.stopping
+        if move.has_searched and (gain <= stopping.settled * deviance or self.searches == _MOST_SEARCHES):
+            self.search = None
+        next_gain = gain * (min(max(gain / self.last_gain, _FASTEST), 1.0) if self.last_gain else 1.0)
+        self.last_gain = gain
+        tolerance = stopping.tolerance(move.step.edf * move.dispersion, deviance, move.end.is_separated)
+        return (
+            self.search is None
+            and next_gain <= tolerance + move.rounding
+            and move.own_gain <= _PARAMETER_GAIN
+            and not (gain > 1e-6 and stopping.still_moves(move.start, move.end))
+        )

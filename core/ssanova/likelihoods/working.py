@@ -16,7 +16,7 @@ from ssanova.runtime.arrays import Floats
 from ssanova.runtime.threads import Threads
 
 # A block's arrays stay in the cache between NumPy's operations.
-_BLOCK = 16_384
+_BLOCK = 32_768
 # A probability within this of 0 or 1 counts as having reached it.
 _CERTAIN = 1e-7
 
@@ -89,7 +89,7 @@ class Working:
             float(out.weights[own] @ at.residuals**2),
             null,
             family.parameter_sums(response, at.mean, weights),
-            int(np.count_nonzero(np.abs(at.mean - 0.5) > 0.5 - _CERTAIN)),
+            int(np.count_nonzero(np.abs(at.mean - 0.5) > 0.5 - _CERTAIN)) if family.separates else 0,
         )
 
 
@@ -144,10 +144,7 @@ def deviances_along(
         eta, change = centre + values + (0.0 if block.offset is None else block.offset), end(block.points) - values
         with np.errstate(over="ignore", invalid="ignore"):
             return np.array(
-                [
-                    block.weights @ family.linearise(block.response, eta + length * change).deviances
-                    for length in lengths
-                ]
+                [block.weights @ family.deviances_at(block.response, eta + one * change) for one in lengths]
             )
 
     def of_partition(chunks: Iterable[Rows], threads: Threads) -> Floats:

@@ -1,7 +1,7 @@
 """Rows as the bases take them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,7 @@ class Encoding:
     sources: tuple[int, ...]
     centre: float
     scale: float
+    _kept: dict[int, Rows] = field(default_factory=dict, repr=False)
 
     def encode(self, raw: RawRows, threads: Threads) -> Rows:
         points = np.empty((len(self.predictors), len(raw)))
@@ -71,7 +72,7 @@ class Encoding:
             if isinstance(values, Labels):
                 # A level that the predictor lacks is only in rows that were left out.
                 codes = [-1.0 if level is None else predictor.codes.get(level, -1.0) for level in values.levels]
-                points[variable] = np.array(codes, np.float64)[values.places]
+                np.take(np.array(codes, np.float64), values.places, out=points[variable], mode="clip")
             else:
                 predictor.to_unit(values, points[variable])
 
@@ -80,4 +81,9 @@ class Encoding:
         return Rows(points, (raw.response - self.centre) / self.scale, weights, raw.offset, raw.series)
 
     def stream(self, partition: Partition) -> Iterator[Rows]:
-        return (self.encode(chunk.rows, partition.threads) for chunk in partition.chunks() if len(chunk.rows))
+        """Where the partition keeps its rows and a fit makes many passes, they are encoded once."""
+        keeps = partition.is_kept and not partition.plan.options.is_least_squares
+        for chunk in partition.chunks():
+            if len(chunk.rows):
+                rows = self._kept.get(chunk.start) or self.encode(chunk.rows, partition.threads)
+                yield self._kept.setdefault(chunk.start, rows) if keeps else rows

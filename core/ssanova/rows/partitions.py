@@ -37,12 +37,16 @@ class Partition:
     threads: Threads
     _kept: list[Chunk] = field(default_factory=list, repr=False)
 
+    @property
+    def is_kept(self) -> bool:
+        return self.n_total * len(self.plan.columns) * 8 <= _KEPT_BYTES
+
     def chunks(self) -> Iterator[Chunk]:
         """In order, a few megabytes at a time."""
-        keep, kept = self.n_total * len(self.plan.columns) * 8 <= _KEPT_BYTES, []
-        for chunk in self._kept or read_chunks(self.table, self.plan, self.start):
+        kept = []
+        for chunk in self._kept or read_chunks(self.table, self.plan, self.start, self.threads):
             self.threads.tick(chunk.start / self.n_total)
-            if keep:
+            if self.is_kept:
                 kept.append(chunk)
             yield chunk
         self._kept[:] = kept

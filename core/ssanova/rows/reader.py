@@ -12,6 +12,7 @@ import pyarrow as pa
 from ssanova.errors import InputError
 from ssanova.rows import columns
 from ssanova.runtime.arrays import Floats, Ints, Mask
+from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
 from ssanova.tables.matching import LevelMatcher
 from ssanova.tables.opening import with_factors
@@ -85,7 +86,7 @@ class Chunk:
         return np.cumsum(self.usable)[own] - 1
 
 
-def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
+def read_chunks(table: Table, plan: Plan, start: int, threads: Threads) -> Iterator[Chunk]:
     """`table` may be a part of the user's table, with `start` rows before it."""
     names = [column.name for column in plan.columns]
     coded = {
@@ -93,7 +94,7 @@ def read_chunks(table: Table, plan: Plan, start: int) -> Iterator[Chunk]:
         for column in (*(spec.column for spec in plan.specs), plan.series, plan.response_levels and plan.response)
         if column
     }
-    table = with_factors(table, coded - {spec.column.name for spec in plan.specs if not spec.is_factor})
+    table = with_factors(table, coded - {spec.column.name for spec in plan.specs if not spec.is_factor}, threads)
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
         yield _chunk(batch, plan, start)
         start += batch.num_rows
@@ -165,7 +166,10 @@ def _series(array: pa.Array) -> tuple[Floats | Labels, Ints]:
 def _missing(name: str, column: Floats | Labels, weighted: Mask | None, start: int) -> Mask | None:
     """Which of the rows that have a weight lack a value, if any do."""
     if isinstance(column, Labels):
-        missing = np.array([level is None for level in column.levels])[column.places]
+        is_missing = np.array([level is None for level in column.levels])
+        if not is_missing[: column.places.max(initial=0) + 1].any():
+            return None
+        missing = is_missing[column.places]
     elif np.isfinite(column).all():
         return None
     else:

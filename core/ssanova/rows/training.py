@@ -58,6 +58,11 @@ class TrainingSet:
         predictors = enumerate(self.structure.predictors)
         return [len(one.levels or self.distributions[variable].distinct) for variable, one in predictors]
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether there are rows beyond the sample."""
+        return len(self.sample) < self.n
+
     def over_rows(
         self, function: Callable[[Iterable[Rows], Threads], Value], merge: Callable[[Value, Value], Value]
     ) -> Value:

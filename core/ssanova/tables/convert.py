@@ -105,7 +105,8 @@ def simplified(array: pa.Array) -> pa.Array:
 def _to_category(array: pa.Array, column: Column) -> pa.Array:
     if pa.types.is_null(array.type):
         return pa.nulls(len(array), CATEGORY)
-    encoded = array if pa.types.is_dictionary(array.type) else simplified(array).dictionary_encode()
+    is_ready = pa.types.is_dictionary(array.type) or pa.types.is_large_string(array.type)
+    encoded = (array if is_ready else simplified(array)).dictionary_encode()
     distinct = simplified(encoded.dictionary)
     if is_text(distinct.type):
         levels = text_levels(distinct)

@@ -1,5 +1,6 @@
 """Any data as a `Table`."""
 
+import operator
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import TypeGuard
 import pyarrow as pa
 
 from ssanova.limits import Limits
+from ssanova.runtime.threads import Threads
 from ssanova.tables.base import Column, Table
 from ssanova.tables.codes import kept, kept_type, to_levels
 from ssanova.tables.convert import convert
@@ -57,9 +59,14 @@ def open_table(
     return _SourceTable(source, lambda: stored_fields(source, options) or _typed_fields(source, options))
 
 
-def with_factors(table: Table, names: Collection[str]) -> Table:
-    """The same table, but those of its number columns come as categories, so that no float rounds a code."""
-    return table.read_with(dict.fromkeys(names, to_levels)) if names and isinstance(table, _SourceTable) else table
+def with_factors(table: Table, names: Collection[str], threads: Threads | None = None) -> Table:
+    """The same table, but those of its number columns come as categories, so that no float rounds a code.
+
+    Finding the levels of text is most of the work of reading, so `threads` share the columns.
+    """
+    if not names or not isinstance(table, _SourceTable):
+        return table
+    return table.read_with(dict.fromkeys(names, to_levels), threads)
 
 
 def _kept(source: Source, index: int, chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Array:
@@ -100,11 +107,13 @@ class _SourceTable:
         fields: Callable[[], list[SourceColumn]],
         start: int = 0,
         readers: Mapping[str, _Reader] | None = None,
+        threads: Threads | None = None,
     ) -> None:
+        self._threads = threads or Threads()
         self._source, self._find_fields, self._start, self._readers = source, fields, start, readers or {}
 
-    def read_with(self, readers: Mapping[str, _Reader]) -> Table:
-        return _SourceTable(self._source, lambda: list(self._fields.values()), self._start, readers)
+    def read_with(self, readers: Mapping[str, _Reader], threads: Threads | None = None) -> Table:
+        return _SourceTable(self._source, lambda: list(self._fields.values()), self._start, readers, threads)
 
     def lossless(self) -> Table:
         """For reading again with other types."""
@@ -141,9 +150,10 @@ class _SourceTable:
             return
         start = self._start
         for chunks in self._source.read([field.index for field in fields], rows):
-            arrays = [
-                self._readers.get(field.column.name, convert)(chunk, field.column, start, field.strict)
+            tasks = [
+                partial(self._readers.get(field.column.name, convert), chunk, field.column, start, field.strict)
                 for chunk, field in zip(chunks, fields, strict=True)
             ]
+            arrays = self._threads.map(operator.call, tasks)
             yield pa.RecordBatch.from_arrays(arrays, names=list(names))
             start += len(chunks[0])

@@ -6,9 +6,9 @@ those of the scan's sample, and a row that lies in none of them is expanded as u
 """
 
 import itertools
-import operator
+import weakref
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -62,10 +62,11 @@ class Group:
 
 @dataclass(frozen=True)
 class Tabulation:
-    """A group's table has a row for each cell. Its columns are those of the other terms, and of the groups before it."""
+    """A group's table has a row for each cell, and the columns of the other terms and of the groups before it."""
 
     layout: Layout
     groups: Sequence[Group] = ()
+    _located: dict[int, tuple[Places, Ints]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, layout: Layout, sample: Floats, distinct: Sequence[int], n: int) -> "Tabulation":
@@ -95,37 +96,35 @@ class Tabulation:
         whole, others = Expander(self.layout.arrays, threads), Expander(self._others, threads)
         for rows in chunks:
             n += len(rows)
-            cells = threads.map(operator.call, [partial(group.cells.find, rows.points) for group in self.groups])
-            unknown = np.unique(np.concatenate([np.flatnonzero(own == UNKNOWN) for own in cells]))
+            cells, unknown = self._locate(rows.points, threads)
             for block in whole.blocks([rows.take(unknown)]):
                 raw.add(block, threads)
-            for own in cells:
-                own[unknown] = 0
-            sources = self._sources(cells)
             start = 0
             for block in others.blocks([_without(rows, unknown)]):
                 raw.add(block, threads, self._others)
-                threads.map(partial(self._add, tables, block, cells, sources, start), self._dearest_first)
+                threads.map(partial(self._add, tables, block, cells, start), self._dearest_first)
                 start += len(block.runs)
         threads.map(partial(self._multiply_out, tables, raw), self._dearest_first)
         raw.n = n
         return raw
 
-    def _sources(self, cells: list[Places]) -> Places:
-        """For each run of the groups, where each row finds it in `_runs`."""
-        owners = [own for group, own in zip(self.groups, cells, strict=True) for _ in range(group.n_runs)]
-        sizes = [len(group.cells) for group in self.groups for _ in range(group.n_runs)]
-        sources = np.empty((len(owners) - self.groups[-1].n_runs, len(cells[0])), np.int32)
-        for row, own, first in zip(sources, owners, itertools.accumulate(sizes, initial=0), strict=False):
-            np.add(own, first, out=row)
-        return sources
+    def _locate(self, points: Floats, threads: Threads) -> tuple[Places, Ints]:
+        """Each group's cell of each point, and the points that lack one, which are put in the first cells.
 
-    def _add(
-        self, tables: list[Floats], block: Block, cells: list[Places], sources: Places, start: int, index: int
-    ) -> None:
-        earlier = sources[: sum(group.n_runs for group in self.groups[:index])]
+        The answer is kept as long as the points are, since every pass over kept rows brings the same ones.
+        """
+        if id(points) not in self._located:
+            cells = np.array(threads.map(lambda group: group.cells.find(points), self.groups))
+            unknown = np.flatnonzero(cells.min(axis=0) == UNKNOWN)
+            cells[:, unknown] = 0
+            self._located[id(points)] = cells, unknown
+            weakref.finalize(points, self._located.pop, id(points))
+        return self._located[id(points)]
+
+    def _add(self, tables: list[Floats], block: Block, cells: Places, start: int, index: int) -> None:
+        earlier = self._sources[: sum(group.n_runs for group in self.groups[:index])]
         own = block.columns, block.runs, self._other_shifts
-        _add_rows(tables[index], cells[index], start, *own, earlier, *self._runs)
+        _add_rows(tables[index], cells, index, start, *own, earlier, *self._runs)
 
     def _multiply_out(self, tables: list[Floats], raw: RawGram, index: int) -> None:
         group = self.groups[index]
@@ -139,6 +138,13 @@ class Tabulation:
         places = [group.expanded[0].T.ravel() + first for group, first in zip(self.groups, self._widths, strict=False)]
         runs = [group.expanded[1].transpose(1, 0, 2).reshape(-1, 4) for group in self.groups]
         return np.concatenate(places), np.concatenate(runs)
+
+    @cached_property
+    def _sources(self) -> Ints:
+        """For each run of the groups: its group, and where its cells begin in `_runs`."""
+        owners = np.arange(len(self.groups)).repeat([group.n_runs for group in self.groups])
+        sizes = np.array([len(group.cells) for group in self.groups])[owners]
+        return np.column_stack([owners, np.cumsum(sizes) - sizes])
 
     @property
     def _dearest_first(self) -> range:
@@ -204,32 +210,33 @@ def _without(rows: Rows, left_out: Ints) -> Rows:
     """The same rows, but those have no weight."""
     if not len(left_out):
         return rows
-    kept = np.ones(len(rows))
-    kept[left_out] = 0.0
-    prior_weights = None if rows.prior_weights is None else rows.prior_weights * kept
-    return replace(rows, weights=rows.weights * kept, prior_weights=prior_weights)
+    weights, prior_weights = rows.weights.copy(), None if rows.prior_weights is None else rows.prior_weights.copy()
+    for one in (weights,) if prior_weights is None else (weights, prior_weights):
+        one[left_out] = 0.0
+    return replace(rows, weights=weights, prior_weights=prior_weights)
 
 
 @compiled
 def _add_rows(
     table: Floats,
     cells: Places,
+    group: int,
     start: int,
     columns: Places,
     runs: Floats,
     shifts: Ints,
-    sources: Places,
+    sources: Ints,
     places: Places,
     shared: Floats,
 ) -> None:
-    """To the cell of each row of a block that begins at `start`, add its own runs and the `shared` ones of `sources`."""
+    """To the cell of each row of a block, from `start` on, add its own runs and the `shared` ones of `sources`."""
     target, own, others, count = table.ctypes.data, runs.ctypes.data, shared.ctypes.data, runs.shape[1]
     for row in range(len(runs)):
-        top, root = cells[np.uint64(start + row)] * table.shape[1], runs[row, 0, 0]
+        top, root = cells[group, np.uint64(start + row)] * table.shape[1], runs[row, 0, 0]
         for run in range(count):
             add_scaled(target, top + shifts[run] + columns[row, run], own, 4 * (row * count + run), root)
         for run in range(len(sources)):
-            source = sources[run, np.uint64(start + row)]
+            source = cells[np.uint64(sources[run, 0]), np.uint64(start + row)] + sources[run, 1]
             add_scaled(target, top + places[np.uint64(source)], others, 4 * source, root * root)
 
 

@@ -144,7 +144,9 @@ def add_scaled(typing: Any, target: Any, to: Any, source: Any, at: Any, factor: 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         runs, (target, to, source, at, factor) = _Runs(builder), arguments
         pointer = runs.pointer(target, to)
-        runs.store(runs.multiply_add(runs.load(runs.pointer(source, at)), runs.spread(factor), runs.load(pointer)), pointer)
+        runs.store(
+            runs.multiply_add(runs.load(runs.pointer(source, at)), runs.spread(factor), runs.load(pointer)), pointer
+        )
         return context.get_dummy_value()
 
     return types.none(_ADDRESS, _PLACE, _ADDRESS, _PLACE, types.float64), generate
