@@ -32,7 +32,7 @@ print(found.seconds["total"], found.passes, int(re.search(r"VmHWM:\s*(\d+)", sta
 
 def main(
     data: Annotated[Path, typer.Argument(help="A folder with families.json and a Parquet file for each case.")],
-    repeats: Annotated[int, typer.Option(help="Of bam's fits. Ours are the median of three.")] = 3,
+    repeats: Annotated[int, typer.Option(help="Of bam's fits. Ours are the median of nine.")] = 3,
     rows: Annotated[int, typer.Option(help="For the memory, or 0. It needs 25 bytes of disk per row.")] = 50_000_000,
 ) -> None:
     """Two threads each, data in memory, both warm."""
@@ -41,9 +41,13 @@ def main(
         _memory(rows)
 
 
-def _ours(case: FamilyCase, selector: ssanova.FullReml | None) -> tuple[ssanova.Model, float]:
-    fit = partial(ssanova.fit, case.train, case.formula, selector=selector, threads=2, **case.options)
-    return fit(), statistics.median(timeit.repeat(fit, "import gc; gc.enable()", number=1, repeat=3))
+def _ours(case: FamilyCase) -> list[tuple[ssanova.Model, float]]:
+    """With ASP's start and without it, in turns, so that a busy moment of the machine falls on both."""
+    fit = partial(ssanova.fit, case.train, case.formula, threads=2, **case.options)
+    fits = [partial(fit, selector=selector) for selector in (None, ssanova.FullReml())]
+    models = [one() for one in fits]
+    seconds = np.median([[timeit.timeit(one, "import gc; gc.enable()", number=1) for one in fits] for _ in range(9)], 0)
+    return list(zip(models, seconds, strict=True))
 
 
 def _bam_options(case: FamilyCase) -> str:
@@ -55,7 +59,7 @@ def _beside_bam(data: Path, repeats: int) -> None:
     beside, starts, large = [], [], []
     with r_peer() as peer:
         for case in family_cases(data):
-            (model, seconds), (cold, cold_seconds) = _ours(case, None), _ours(case, ssanova.FullReml())
+            (model, seconds), (cold, cold_seconds) = _ours(case)
             bam = peer.fit("bam", case.entry["bam"], case.train, case.test[:10], repeats, _bam_options(case))
             loss = case.loss(model.predict(case.test), model.diagnostics.family.theta)
             large += [bam.seconds / seconds] * (len(case.train) > _LARGE)
@@ -75,8 +79,8 @@ def _beside_bam(data: Path, repeats: int) -> None:
                     "case": case.name,
                     "passes": model.diagnostics.passes,
                     "passes without": cold.diagnostics.passes,
-                    "seconds": f"{seconds:.2f}",
-                    "seconds without": f"{cold_seconds:.2f}",
+                    "seconds": f"{seconds:.3f}",
+                    "seconds without": f"{cold_seconds:.3f}",
                 }
             )
     mean = {"case": "large, geometric mean", "speed-up": f"{statistics.geometric_mean(large):.1f}"}

@@ -114,3 +114,6 @@ def warm_up() -> None:
     for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
     fit(data, "y ~ x", autocorrelation=True)
+    # Enough rows of few values for the pass to sum them in tables.
+    rounded = {"x": x.round(1), "z": z.round(1), "g": data["g"], "y": random.poisson(1 + x)}
+    fit({name: np.tile(values, 100) for name, values in rounded.items()}, "y ~ x * z + g", family="poisson")

@@ -207,6 +207,10 @@ class BasisFitter(Fitter, Protocol):
         """The same basis on other rows. If one pass serves every λ and θ, it is made now."""
         ...
 
+    def coarse(self) -> Self:
+        """The same basis for a pilot fit, which may leave out what matters little."""
+        ...
+
     def subsample(self, rows: Rows, approximate: bool = False, dispersion: float | None = None) -> Problem: ...
 
     def cold_start(self) -> Floats:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from ssanova.bases.kernel.basis import STACKED, basis_size
 from ssanova.bases.spline.sizing import FEATURES, knot_counts
+from ssanova.bases.spline.tabulation import TABLE_ENTRIES
 from ssanova.errors import InputError, LimitError
 from ssanova.kernels import SMOOTH
 from ssanova.options import KernelBasis
@@ -49,6 +50,7 @@ def require_within_limits(structure: Structure, n: int, distinct: Sequence[int],
         solving += (not plan.options.is_least_squares or plan.options.spread is not None) * (2 * raw + 6 * small)
         # Beside the raw Grams stands the solver, and before that those of the next partition.
         values = summed * raw + max(solving, summed * raw * (n > PARTITION_ROWS))
+        values += TABLE_ENTRIES * (n > SAMPLE_SIZE)
         largest, label = max(zip(sizes, structure.term_labels, strict=True), default=(1, "1"))
         remedy = f"Its largest term is `{label}`, with {largest:,} coefficients. Use fewer terms, levels or `knots`."
     if coefficients > limits.coefficients:

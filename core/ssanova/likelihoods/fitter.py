@@ -112,7 +112,9 @@ class LikelihoodFitter:
         n, size = self._training.n, len(self._rows)
         is_halved = size > _PILOT_ROWS and self._training.is_sampled and n < 16 * size
         rows = self._rows.take(slice(None, None, 2)) if is_halved else self._rows
-        outcome = iterate(self._basis, HeldRows(rows, self._threads), self._centre, start, log_ratios, None, _PILOT)
+        outcome = iterate(
+            self._basis.coarse(), HeldRows(rows, self._threads), self._centre, start, log_ratios, None, _PILOT
+        )
         point = outcome.point
         assert point.function is not None
         if point.family.separates and np.abs(point.function(rows.points)).max() > _FAR_ODDS:

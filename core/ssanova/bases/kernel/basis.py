@@ -57,6 +57,9 @@ class KernelFitter:
         other._source, other._dispersion, other._all_rows, other._one_theta = source, dispersion, None, None
         return other
 
+    def coarse(self) -> Self:
+        return self
+
     @property
     def least_rows(self) -> int:
         return 2 * (self._training.structure.null_size + self._n_groups)

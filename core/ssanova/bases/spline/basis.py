@@ -30,6 +30,9 @@ from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import NULL, Posterior
 
+# `Tolerances.min_edf` and `deviance` on all rows.
+_EXACT, _APPROXIMATE, _COARSE = (1e-3, 0.01), (0.01, 0.05), (0.1, 0.15)
+
 
 class SplineFitter:
     def __init__(
@@ -45,7 +48,7 @@ class SplineFitter:
         self._plain: RawGram | None = None
         self._candidates = self._space.candidates
         self._all_rows: SplineProblem | None = None
-        self._approximate = False
+        self._precision = _EXACT
         self._solved: SolvedFit | None = None
         self._stepped: tuple[Floats, Mask] | None = None
         self.pool = Pool(training.sample)
@@ -54,6 +57,11 @@ class SplineFitter:
         other = copy(self)
         other._dispersion, other._is_reweighted, other._all_rows, other._solved = dispersion, True, None, None
         other._read(source)
+        return other
+
+    def coarse(self) -> Self:
+        other = copy(self)
+        other._precision = _COARSE
         return other
 
     @property
@@ -70,7 +78,7 @@ class SplineFitter:
         return self._dense_problem(rows, None, tolerances, dispersion)
 
     def search(self, choose: Choose, start: Floats | None, approximate: bool) -> Optimum:
-        self._approximate = approximate
+        self._precision = _APPROXIMATE if approximate else _EXACT
         problem = self.all_rows()
         with self._training.monitor.phase("solve"):
             return choose(problem, start)
@@ -79,12 +87,12 @@ class SplineFitter:
         """The first call makes the pass, unless `on` did."""
         if self._all_rows is None:
             raw = self._raw or self._read(self._training)
-            self._all_rows = self._problem(raw, self._candidates, self._approximate)
+            self._all_rows = self._problem(raw, self._candidates, self._precision)
         return self._all_rows
 
     def cold_start(self) -> Floats:
         assert self._raw is not None
-        return self._problem(self._raw, self._candidates, True).cold_start()
+        return self._problem(self._raw, self._candidates, _APPROXIMATE).cold_start()
 
     def guard_ties(self, log_ratios: Floats) -> tuple[Floats, tuple[Notice, ...]]:
         if self._autocorrelation is not None:
@@ -186,10 +194,10 @@ class SplineFitter:
         return candidates.rescaled(np.clip(np.nan_to_num(factors, nan=1.0), 1e-100, 1e100))
 
     def _approximate_problem(self, raw: RawGram) -> SplineProblem:
-        return self._problem(raw, self._measured(raw), approximate=True)
+        return self._problem(raw, self._measured(raw), _APPROXIMATE)
 
-    def _problem(self, raw: RawGram, candidates: Candidates, approximate: bool) -> SplineProblem:
-        threads, (min_edf, deviance) = self._threads, (0.01, 0.05) if approximate else (1e-3, 0.01)
+    def _problem(self, raw: RawGram, candidates: Candidates, precision: tuple[float, float]) -> SplineProblem:
+        threads, (min_edf, deviance) = self._threads, precision
         # Whoever sets the knots gets all of them.
         tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._space.max_features, deviance)
         gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)

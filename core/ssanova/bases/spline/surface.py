@@ -91,7 +91,7 @@ class SplineSurface:
             )
             if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
                 raise ValueError("a margin's knots are not increasing")
-            if transform.ndim != 2 or len(transform) != splines.size:
+            if transform.ndim != 2 or len(transform) != splines.size or transform.shape[1] > 2 * splines.size:
                 raise ValueError("a margin's features do not match its knots")
             margins.append(Margin(variable, splines, np.ascontiguousarray(transform)))
         terms = [tuple(int(margin) for margin in row if margin >= 0) for row in arrays["term_margins"]]
