@@ -8,6 +8,7 @@ from ssanova.diagnostics import Diagnostics, FamilyRecord, SpreadRecord, Subspac
 from ssanova.estimation.mean import Estimate
 from ssanova.estimation.spread import SpreadEstimate, plain_squares
 from ssanova.inference.checks import check_fit
+from ssanova.inference.checks.family import convergence_warnings
 from ssanova.inference.terms import Geometry, geometry
 from ssanova.inference.warnings import fit_warnings
 from ssanova.options import FitOptions
@@ -33,13 +34,14 @@ def diagnose(
     dispersion = 1.0 if likelihood and not likelihood.family.has_dispersion else fit.rss / max(n - fit.edf, 1e-9)
     gcv = gcv_score(deviance if likelihood else fit.rss, fit.edf, n, options.selector.alpha) * training.scale**2
     shape = geometry(decomposition, plain_rss)
-    checks = list(check_fit(options, mean, threads))
+    of_spread = spread.estimate.fit.likelihood if spread else None
+    checks = [*convergence_warnings(of_spread, "`spread`", "fewer terms in it"), *check_fit(options, mean, threads)]
     found = Diagnostics(
         n=n,
         n_dropped=training.n_dropped,
         family=_family(options, mean, dispersion * training.scale**2),
         selector=options.selector.method,
-        converged=selection.converged and (likelihood is None or likelihood.converged),
+        converged=selection.converged and all(one.converged for one in (likelihood, of_spread) if one),
         lambda_=selection.parameters()[0],
         edf=fit.edf,
         sigma=math.sqrt(dispersion) * training.scale,

@@ -1,7 +1,7 @@
 """Fisher scoring on (1/n)·deviance + λ Σ_δ J_δ(η)/θ_δ, with the smoothing chosen on each step's working problem.
 
 That is Gu's performance iteration. It has no objective of its own and can wander, so the smoothing is held once it has
-settled. From there on the objective is fixed, and a step that raises it is shortened.
+settled. From there on the objective is fixed, and a step that lowers it too little is shortened.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,9 @@ _MOST_STEPS, _MOST_SEARCHES = 100, 6
 # The most deviance, per degree of freedom, that smoothing a subspace away is taken to cost. Where the smoothing has
 # jumped, the old point's true penalty would be so large as to excuse any step.
 _SMOOTHING_COST = 2.0
+# A step must gain this share of what it promised. Where μ is far above y the gamma deviance rises only as η does, so a
+# step can overshoot by hundreds and still gain a little, and the way back takes a pass for each unit.
+_KEPT_PROMISE = 0.25
 # Damped steps converge slowly, so their tolerance is so many times wider.
 _DAMPED_TOLERANCE = 3.0
 # The family's own parameter may be far off and still promise little, since the data can say little of it.
@@ -119,7 +122,8 @@ class _Move:
         # A foreseen rise is only an estimate, so up to twice as much is accepted. Another set of features, after a
         # search, may cost a little too.
         slack = self.rounding + 2.0 * max(-self.promised, 0.0) + 0.1 * self.dispersion * self.has_searched
-        return Fallback(self.start, prices, sums.misfit + self.start.penalty(prices) + slack)
+        due = _KEPT_PROMISE * self.promised * (self.promised > self.dispersion)
+        return Fallback(self.start, prices, sums.misfit + self.start.penalty(prices) + slack - due)
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Where an iteration stands, and the way back from a step that went too far."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,11 @@ from ssanova.likelihoods.working import Sums, Working, deviances_along
 from ssanova.rows.sources import RowSource
 from ssanova.runtime.arrays import Floats
 
-_LENGTHS = (1.0, 0.5, 0.25, 0.125, 1 / 16, 1 / 64, 1 / 512, 1 / 8192)
+# The short lengths are far apart, so a second pass looks around the best of them.
+_LENGTHS, _FINER = (
+    (1.0, 0.5, 0.25, 0.125, 1 / 16, 1 / 64, 1 / 512, 1 / 8192),
+    (1.0, 1 / 8, 0.25, 0.35, 0.5, 0.7, 1.4, 2.0),
+)
 # Where the outcomes are separated, weights vanish, and those rows no longer hold a step back. So each keeps this share
 # of the weight that it would have at the constant.
 _DAMPING = 1e-4
@@ -68,10 +72,18 @@ class Fallback:
 
     def shortened(self, end: Point, source: RowSource, centre: float) -> Point:
         """The best of the step and its repeated halves, which one pass without a Gram compares."""
+        objectives = self._along(end, source, centre, _LENGTHS)
+        # The whole step stands unless it is clearly the worse.
+        if objectives[0] <= (1 + 1e-4) * objectives.min():
+            return end
+        best = _LENGTHS[objectives.argmin()]
+        if best < 1 / 8:
+            finer = [best * factor for factor in _FINER]
+            best = finer[self._along(end, source, centre, finer).argmin()]
+        return self.point.toward(end, best)
+
+    def _along(self, end: Point, source: RowSource, centre: float, lengths: Sequence[float]) -> Floats:
         start = self.point
         assert start.function and end.function
-        deviances = deviances_along(source, start.family, centre, start.function, end.function, _LENGTHS)
-        points = [start.toward(end, length) for length in _LENGTHS]
-        objectives = np.nan_to_num(deviances + [point.penalty(self.prices) for point in points], nan=np.inf)
-        # The whole step stands unless it is clearly the worse.
-        return end if objectives[0] <= (1 + 1e-4) * objectives.min() else points[int(objectives.argmin())]
+        deviances = deviances_along(source, start.family, centre, start.function, end.function, lengths)
+        return np.nan_to_num(deviances + [start.toward(end, one).penalty(self.prices) for one in lengths], nan=np.inf)

@@ -128,3 +128,10 @@ def test_the_curve_does_not_chase_the_rows_of_a_long_and_noisy_tail(seed):
     y = np.sqrt(x) + (0.5 + 0.1 * x**0.8) * random.normal(size=len(x))
     grid = np.linspace(0, np.sort(x)[-5], 200)
     assert rmse(ssanova.fit({"x": x, "y": y}, "y ~ x").predict({"x": grid}), np.sqrt(grid)) < 15
+
+
+def test_a_rare_level_stands_out_where_the_others_do_not_differ():
+    random, n = np.random.default_rng(0), 250_000
+    g = np.where(np.arange(n) < 12, "rare", random.choice(["a", "b", "c"], n))
+    model = ssanova.fit({"g": g, "y": random.normal(9.0 * (g == "rare"))}, "y ~ g", selector=ssanova.FullReml())
+    assert model.predict({"g": ["rare", "a"]}) == pytest.approx([9, 0], abs=1)

@@ -74,3 +74,10 @@ def test_clean_data_are_seldom_warned_of(family):
         model = ssanova.fit(data, "y ~ x + z + g", family=family, weights="w", offset="base", threads=1)
         warned.append(set(codes(model.diagnostics.warnings)) - {"term_adds_nothing", "selected_on_all_rows"})
     assert sum(map(bool, warned)) <= 1, warned
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_very_rare_events_are_not_taken_for_correlation_or_missed_detail(seed):
+    x, z, draw = np.random.default_rng(seed).random((3, 100_000))
+    found = ssanova.fit({"x": x, "z": z, "y": draw < 3e-4 * x}, "y ~ x + z", family="binomial").diagnostics
+    assert not {"correlated_residuals", "basis_used_up"} & set(codes(found.warnings))

@@ -149,3 +149,23 @@ def test_theta_comes_back_from_a_pilot_that_saw_no_overdispersion():
         for selector in (None, ssanova.FullReml())
     )
     assert default.family.theta == pytest.approx(on_all_rows.family.theta, rel=0.2)
+
+
+@pytest.mark.parametrize("family", ["gamma", "negative_binomial"])
+@pytest.mark.parametrize("ratio", [10, 200, 3000])
+def test_a_rare_level_with_a_far_higher_mean_is_found_in_a_few_passes(family, ratio):
+    random, n = np.random.default_rng(0), 120_000
+    x, g = random.random(n), np.where(np.arange(n) < 12, "rare", random.choice(["a", "b", "c"], n))
+    mean = np.exp(np.sin(6 * x)) * np.where(g == "rare", ratio, 1)
+    y = random.gamma(2, mean / 2) if family == "gamma" else random.negative_binomial(2, 2 / (2 + mean))
+    model = ssanova.fit({"x": x, "g": g, "y": y}, "y ~ x + g", family=family)
+    assert model.predict({"x": x[:12], "g": g[:12]}) == pytest.approx(mean[:12], rel=0.5)
+    assert model.diagnostics.passes <= 12
+
+
+def test_a_spread_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr(iteration, "_MOST_STEPS", 2)
+    x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    found = ssanova.fit({"x": x, "y": x + noise * np.exp(x)}, "y ~ x", spread="x").diagnostics
+    assert not found.converged
+    assert any(one.code == "not_converged" and "`spread`" in one.message for one in found.warnings)

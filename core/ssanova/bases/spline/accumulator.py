@@ -156,13 +156,21 @@ class RawGram:
 
         return columns.pick(threads.map(of_term, range(len(self.layout.terms) + 1)))
 
-    def z_squared(self, fitted: Features, coefficients: Floats, columns: Features, threads: Threads) -> Floats:
-        """(xᵀW(y − fit))² / xᵀWx for each of the given features, which need not be among those of the fit."""
+    def z_squared(
+        self, fitted: Features, coefficients: Floats, columns: Features, threads: Threads
+    ) -> tuple[Floats, Floats]:
+        """(xᵀW(y − fit))² / xᵀWx for each of the given features, centred. They need not be among those of the fit.
+
+        With it comes the share of each one's xᵀWx that the centring leaves: the contrast of a rare level is nearly
+        constant.
+        """
         residual = np.zeros(len(self._matrix))
         residual[: self.layout.size] = -self.layout.raw_coefficients(fitted, coefficients)
         residual[RESPONSE] = 1.0
         scores = self._of_features(blas.dsymv(1.0, self._matrix.T, residual, lower=1), columns)
-        return scores**2 / self.squares(columns, threads)
+        squares, sums = self.squares(columns, threads), self._of_features(self._matrix[0], columns)
+        shares = np.maximum(1 - sums**2 / squares / self._matrix[0, 0], 1e-9)
+        return scores**2 / (shares * squares), shares
 
     def _of_features(self, products: Floats, columns: Features) -> Floats:
         """From the products of some vector with the raw columns to those with the features."""

@@ -94,13 +94,14 @@ class Candidates:
     def edf(self, log_ratios: Floats) -> Floats:
         return 0.5 + 0.5 * np.tanh(self.edf_logits(log_ratios) / 2)
 
-    def restart_point(self, log_ratios: Floats, z_squared: Floats) -> Floats:
+    def restart_point(self, log_ratios: Floats, z_squared: Floats, shares: Floats) -> Floats:
         """`log_ratios`, but lower for each subspace where a score test shows detail that the fit smooths away.
 
         `z_squared` holds each feature's squared z-score against the residuals, and the features are taken to be
         orthogonal. This finds detail so fine that a criterion has no gradient toward it, such as a faint, fast wave.
+        Only those `shares` of the features' mean squares count, since the constant takes the rest.
         """
-        logits = self.edf_logits(log_ratios)[self.groups != NULL]
+        logits = (self.edf_logits(log_ratios) + np.log(shares))[self.groups != NULL]
         # The search has already weighed the features that the fit uses.
         z_squared = np.where(logits < -3, z_squared[self.groups != NULL], 1.0)
         drops = np.arange(0.0, 40.0, 2.0)

@@ -53,7 +53,7 @@ class SplineProblem:
         log_traces: Callable[[], Floats],
         tolerances: Tolerances,
         threads: Threads,
-        z_squared: Callable[[Features, Floats, Features], Floats] | None = None,
+        z_squared: Callable[[Features, Floats, Features], tuple[Floats, Floats]] | None = None,
         dispersion: float | None = None,
     ) -> None:
         self._dispersion = dispersion
@@ -86,9 +86,9 @@ class SplineProblem:
         if self._z_squared is None:
             return optimum
         (active, solution), columns = self.solve(optimum.log_ratios), self._candidates.columns
-        z_squared = self._z_squared(columns.take(active.indices), solution.coefficients(), columns)
+        z_squared, shares = self._z_squared(columns.take(active.indices), solution.coefficients(), columns)
         dispersion = self._dispersion or (solution.rss + active.ridge.floor) / self._n
-        point = self._candidates.restart_point(optimum.log_ratios, z_squared / dispersion)
+        point = self._candidates.restart_point(optimum.log_ratios, z_squared / dispersion, shares)
         if np.array_equal(point, optimum.log_ratios):
             return optimum
         first = self._last

@@ -15,10 +15,14 @@ from ssanova.inference.checks.residuals import Residuals
 from ssanova.inference.checks.spread import uneven_spread
 from ssanova.likelihoods.working import Working
 from ssanova.options import FitOptions
+from ssanova.rows.encoding import Rows
+from ssanova.rows.scan import TRIPLES
 from ssanova.runtime.threads import Threads
 
 # Residuals with less than this share of the response's variance are the basis's rounding, and not noise.
 _NEGLIGIBLE = 1e-9
+# The checks see a few thousand rows. With no event among them, the residuals are just minus the fit, and look smooth.
+_LEAST_EVENTS = 10
 
 
 def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iterator[Notice]:
@@ -34,6 +38,8 @@ def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iter
         yield repeated
         return
     if fit.likelihood is not None:
+        if fit.likelihood.family.has_events and _has_few_events(training.sample, fit.likelihood.family.separates):
+            return
         # The working rows' residuals, times the roots of their weights, are Pearson's.
         working = Working(fit.likelihood.family, training.centre, fit.surface.values)
         training = training.mapped(lambda rows: working.rows(rows, threads)[0])
@@ -52,3 +58,8 @@ def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iter
         and (uneven := uneven_spread(training.structure, residuals, serial.correlation, options.spread is not None))
     ):
         yield uneven
+
+
+def _has_few_events(sample: Rows, is_binary: bool) -> bool:
+    share = min((sample.response > 0).mean(), (sample.response < 1).mean() if is_binary else 1.0)
+    return bool(share * min(len(sample), 2 * TRIPLES) < _LEAST_EVENTS)

@@ -35,6 +35,15 @@ def suggested_family(name: str, training: TrainingSet, fit: SolvedFit) -> Iterat
     yield Notice("family_suggested", f"`{name}` {cause}. Set `family` to {family}.", name)
 
 
+def convergence_warnings(likelihood: Likelihood | None, subject: str, remedy: str) -> Iterator[Notice]:
+    if likelihood and not likelihood.converged:
+        yield Notice(
+            "not_converged",
+            f"The iteration for {subject} stopped before it converged, so do not rely on this fit. Check the response "
+            f"for extreme values, or try {remedy}.",
+        )
+
+
 def likelihood_warnings(
     options: FitOptions, training: TrainingSet, fit: SolvedFit, likelihood: Likelihood
 ) -> Iterator[Notice]:
@@ -46,12 +55,7 @@ def likelihood_warnings(
             "separate the two outcomes. Predictions are usable, but the size of those effects and their intervals are "
             "not. Check whether a predictor gives the response away.",
         )
-    if not likelihood.converged:
-        yield Notice(
-            "not_converged",
-            "The iteration for the coefficients stopped before it converged, so do not rely on this fit. Check the "
-            "response for extreme values, or try fewer terms or another family or link.",
-        )
+    yield from convergence_warnings(likelihood, "the coefficients", "fewer terms or another family or link")
     df = n - fit.edf
     # The deviance too, since a few events where the rate is tiny blow up Pearson's statistic.
     ratio = min(fit.rss, likelihood.deviance) / max(df, 1.0)
