@@ -21,7 +21,8 @@ from ssanova_service.predictions.shortcut import Shortcut
 from ssanova_service.runtime import Runtime
 from ssanova_service.web.guard import Guard
 from ssanova_service.web.observer import Observer
-from ssanova_service.web.problems import PROBLEMS, answer_errors_as_problems
+from ssanova_service.web.problems import PROBLEMS, AnswerFailures, answer_errors_as_problems
+from ssanova_service.web.routing import Routing
 
 
 def create_app(runtime: Runtime, any_host: bool = False, log_all: bool = False) -> FastAPI:
@@ -46,6 +47,8 @@ def create_app(runtime: Runtime, any_host: bool = False, log_all: bool = False) 
     # The last one added is the first to see a request.
     app.add_middleware(Shortcut, models=runtime.models, settings=settings)
     app.add_middleware(Guard, ring=runtime.keys, origins=settings.allowed_origins, any_host=any_host)
+    app.add_middleware(Routing, prefix=settings.root_path)
+    app.add_middleware(AnswerFailures)
     if origins := settings.allowed_origins:
         app.add_middleware(CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"])
     app.add_middleware(Observer, metrics=runtime.metrics, log_all=log_all)

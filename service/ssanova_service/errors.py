@@ -31,9 +31,10 @@ class Forbidden(ServiceError):
 class NotFound(ServiceError):
     status = 404
 
-    def __init__(self, kind: str, ref: str) -> None:
+    def __init__(self, kind: str, ref: str, detail: str | None = None) -> None:
         plural = "aliases" if kind == "alias" else f"{kind}s"
-        super().__init__(f"{kind}_not_found", f"There is no {kind} {ref[:80]!r}. GET /v1/{plural} lists them.")
+        detail = detail or f"There is no {kind} {ref[:80]!r}. GET /v1/{plural} lists them."
+        super().__init__(f"{kind}_not_found", detail)
 
 
 class NotAcceptable(ServiceError):
@@ -52,6 +53,11 @@ class TooLarge(ServiceError):
         super().__init__("too_large", detail)
 
 
+class UnsupportedEncoding(ServiceError):
+    status = 415
+    headers = MappingProxyType({"Accept-Encoding": "gzip, deflate"})
+
+
 class Busy(ServiceError):
     status = 429
     headers = MappingProxyType({"Retry-After": "10"})
@@ -59,6 +65,10 @@ class Busy(ServiceError):
 
 class Unavailable(ServiceError):
     status = 503
+
+
+class StoreRefusal(Unavailable):
+    """The file store answers, and will answer the same until its set-up or ours is changed."""
 
 
 def is_disk_full(error: BaseException) -> bool:

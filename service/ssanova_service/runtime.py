@@ -6,12 +6,14 @@ from contextlib import contextmanager
 
 from ssanova_service.backend import Backend
 from ssanova_service.chores import REFRESH_SECONDS, repeating
+from ssanova_service.datasets.store_mark import mark_store
 from ssanova_service.fits.waiting import Waiters
 from ssanova_service.keys.ring import KeyRing
 from ssanova_service.metrics.service import Metrics
 from ssanova_service.models.cache import ModelCache
+from ssanova_service.workers import machines
 from ssanova_service.workers.broker import BrokeredQueue
-from ssanova_service.workers.local import LocalWorkers
+from ssanova_service.workers.local import LocalQueue
 from ssanova_service.workers.queue import Queue
 from ssanova_service.workers.upkeep import upkeep
 
@@ -23,8 +25,13 @@ class Runtime:
         self.keys = KeyRing(backend)
         self.metrics = Metrics(backend)
         self.waiters = Waiters(backend)
-        local = LocalWorkers(backend, workers, self.waiters.notify)
-        self.queue: Queue = BrokeredQueue(backend, local) if backend.settings.broker_url else local
+        kind = BrokeredQueue if backend.settings.broker_url else LocalQueue
+        self.queue: Queue = kind(backend, workers, self.waiters.notify)
+        self._is_marked = False
+
+    def warm_workers(self) -> int:
+        others = machines.warm_workers(self.backend) if self.backend.settings.broker_url else 0
+        return self.queue.warm_workers() + others
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -32,7 +39,13 @@ class Runtime:
         threading.Thread(target=self.models.warm_up, name="warm-up", daemon=True).start()
         refreshes = (REFRESH_SECONDS, self.models.refresh), (REFRESH_SECONDS, self.keys.refresh)
         try:
-            with repeating(*refreshes), upkeep(self.backend, self.queue):
+            with repeating(*refreshes, (REFRESH_SECONDS, self._mark_store)), upkeep(self.backend, self.queue):
                 yield
         finally:
             self.queue.stop()
+
+    def _mark_store(self) -> None:
+        """Once, as soon as the store answers. Models still predict while it does not."""
+        if not self._is_marked:
+            mark_store(self.backend)
+            self._is_marked = True

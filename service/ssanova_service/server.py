@@ -38,9 +38,18 @@ def serve(backend: Backend, host: str, port: int, workers: int, any_host: bool, 
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
             runtime.waiters.close()
             await super().shutdown(sockets)
+            # uvicorn goes on to raise SIGTERM again, and then nothing else runs.
+            backend.close()
 
     app = create_app(runtime, any_host, log_all)
     gc.freeze()
-    Server(
-        uvicorn.Config(app, host, port, access_log=False, log_config=None, timeout_graceful_shutdown=_DRAIN_SECONDS)
-    ).run()
+    config = uvicorn.Config(
+        app,
+        host,
+        port,
+        access_log=False,
+        log_config=None,
+        timeout_keep_alive=backend.settings.keep_alive_seconds,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    Server(config).run()

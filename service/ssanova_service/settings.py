@@ -10,6 +10,7 @@ from pydantic import ByteSize, Field, NonNegativeFloat, PositiveFloat, PositiveI
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from ssanova import Limits
+from ssanova_service.urls import with_encoded_password
 
 
 class Settings(BaseSettings):
@@ -18,10 +19,14 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=lambda: user_data_path("ssanova", appauthor=False))
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
+    broker_queue: str = Field(default="ssanova", pattern=r"^[\w.:-]+$")
     storage_url: str | None = Field(default=None, repr=False)
 
     api_key: SecretStr | None = Field(default=None, exclude=True)
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    root_path: str = Field(default="", pattern=r"^(/[A-Za-z0-9._~-]+)*$")
+    # Above the idle time of load balancers, which is 60 seconds for most and 600 for Google's.
+    keep_alive_seconds: PositiveInt = 620
 
     fit_threads: PositiveInt | None = None
     lease_seconds: PositiveFloat = 20
@@ -56,6 +61,16 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, path: Path) -> Path:
         return path.expanduser().resolve()
+
+    @field_validator("database_url", "broker_url", "storage_url")
+    @classmethod
+    def _encoded(cls, url: str | None) -> str | None:
+        return url and with_encoded_password(url)
+
+    @field_validator("root_path", mode="before")
+    @classmethod
+    def _prefix(cls, path: str) -> str:
+        return f"/{path.strip('/')}".rstrip("/")
 
     @field_validator("allowed_origins", mode="before")
     @classmethod

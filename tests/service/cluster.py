@@ -60,10 +60,13 @@ def cluster_settings(s3):
             yield {
                 "database_url": f"{POSTGRES}?options=-csearch_path%3D{name}",
                 "broker_url": REDIS,
+                "broker_queue": name,
                 "storage_url": f"s3://tester:not-for-logs@{name}/files?{query}",
             }
         finally:
             connection.execute(f"DROP SCHEMA {name} CASCADE")
+            with redis.Redis.from_url(REDIS) as client:
+                client.delete(name, *client.scan_iter(f"*{name}*"))
 
 
 class Relay:

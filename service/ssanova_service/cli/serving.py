@@ -36,7 +36,7 @@ def worker(
     workers: Annotated[int, typer.Option(min=1, help="How many fits run at once.")] = 1, data_dir: DataDir = None
 ) -> None:
     """Run a Celery worker, for the API processes that share its database, broker and file store."""
-    from ssanova_service.workers.consumer import run_worker
+    from ssanova_service.workers.standalone import run_worker
 
     with migrated(data_dir, logger.info) as backend:
         run_worker(backend, workers)

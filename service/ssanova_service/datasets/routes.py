@@ -8,6 +8,7 @@ from ssanova_service.datasets.schemas import Dataset, UploadQuery
 from ssanova_service.schemas import Page
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import IdempotencyKey, PagingQuery, Running
+from ssanova_service.web.routing import location
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
@@ -27,7 +28,7 @@ async def upload_dataset(
         await body.save(folder / "upload", "max_upload_bytes")
         name = query.name or body.filename
         dataset = await run_in_threadpool(service.create_dataset, backend, folder / "upload", name, options, key)
-    response.headers["Location"] = f"{router.prefix}/{dataset.id}"
+    response.headers["Location"] = location(request.scope, f"{router.prefix}/{dataset.id}")
     return dataset
 
 

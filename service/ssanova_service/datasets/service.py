@@ -8,6 +8,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from ssanova.tables import Column, ParseOptions, Table, ingest, open_table
 from ssanova_service.backend import Backend
+from ssanova_service.datasets import loose_files
 from ssanova_service.datasets.schemas import Dataset
 from ssanova_service.db.clock import now
 from ssanova_service.db.database import is_outage
@@ -44,16 +45,17 @@ def _create(
             warnings=list(report.warnings),
             created_at=now(),
         )
+        loose_files.arriving(backend, _key(dataset.id))
         backend.store.put(_key(dataset.id), parquet)
-    row, inserted = {**dataset.model_dump(mode="json"), "created_at": dataset.created_at, **idempotency}, False
+    row = {**dataset.model_dump(mode="json"), "created_at": dataset.created_at, **idempotency}
     try:
         with backend.database.write() as connection:
             connection.execute(insert(datasets), row)
-            inserted = True
+            loose_files.arrived(connection, _key(dataset.id))
     except Exception as error:
-        # A commit whose answer was lost may still have happened, and its row must keep its file.
-        if not (inserted and is_outage(error)):
-            backend.store.delete(_key(dataset.id))
+        # A commit whose answer was lost may still have happened. If it has not, the sweep finds the file.
+        if not is_outage(error):
+            loose_files.remove(backend, _key(dataset.id))
         raise
     return dataset.id
 
@@ -70,7 +72,7 @@ def list_datasets(backend: Backend, paging: Paging) -> Page[Dataset]:
 
 
 def delete_dataset(backend: Backend, dataset_id: str) -> None:
-    """The store is asked first, so that an outage leaves no file without its row."""
+    """The store is asked first, so that no deletion seems to succeed while the file must stay."""
     backend.store.check()
     with backend.database.write() as connection:
         lock_dataset(connection, dataset_id)
@@ -78,7 +80,8 @@ def delete_dataset(backend: Backend, dataset_id: str) -> None:
         if user is not None:
             raise Conflict("dataset_in_use", f"The fit {user} is using this dataset. Wait for it or cancel it.")
         connection.execute(delete(datasets).where(datasets.c.id == dataset_id))
-    backend.store.delete(_key(dataset_id))
+        loose_files.leaving(connection, _key(dataset_id))
+    loose_files.remove(backend, _key(dataset_id))
 
 
 def lock_dataset(connection: Connection, dataset_id: str) -> None:
@@ -94,7 +97,11 @@ def open_dataset(backend: Backend, dataset_id: str, expect: Sequence[Column] | N
         try:
             path = stack.enter_context(backend.store.local(_key(dataset_id)))
         except FileNotFoundError:
-            raise NotFound("dataset", dataset_id) from None
+            detail = (
+                f"The file of the dataset {dataset_id} is not in {backend.store.name}. Give every process the same "
+                "SSANOVA_STORAGE_URL, or upload the table again."
+            )
+            raise NotFound("dataset", dataset_id, detail) from None
         yield open_table(path, expect=expect, limits=backend.settings.limits)
 
 

@@ -24,11 +24,15 @@ class Database:
             url = url.set(drivername="postgresql+psycopg")
         sqlite = url.get_backend_name() == "sqlite"
         self.name = f"sqlite:///{url.database}" if sqlite else url.set(query={}).render_as_string(hide_password=True)
+        arguments: dict[str, Any] = {name: value for name, value in _PATIENCE.items() if name not in url.query}
+        if url.get_driver_name() == "psycopg":
+            # Behind a pool such as PgBouncer each transaction may have another session, so nothing may be left in one.
+            arguments["prepare_threshold"] = None
         self._engine = create_engine(
             url,
             pool_pre_ping=not sqlite,
             hide_parameters=True,
-            connect_args={} if sqlite else {name: value for name, value in _PATIENCE.items() if name not in url.query},
+            connect_args={} if sqlite else arguments,
             max_overflow=20,
             # orjson writes NaN as null, which both databases accept.
             json_serializer=lambda value: orjson.dumps(value).decode(),
@@ -38,7 +42,7 @@ class Database:
             event.listen(self._engine, "connect", _prepare_sqlite)
             event.listen(self._engine, "begin", _begin_sqlite)
         else:
-            event.listen(self._engine, "connect", _prepare_postgresql)
+            event.listen(self._engine, "begin", _begin_postgresql)
         self._single = self._engine.execution_options(isolation_level="AUTOCOMMIT")
         self._writer = self._engine.execution_options(writes=True)
 
@@ -54,6 +58,7 @@ class Database:
         return self.write() if self._engine.dialect.name == "sqlite" else self._single.connect()
 
     def close(self) -> None:
+        """SQLite's last connection moves the write-ahead log into the database's own file as it closes."""
         self._engine.dispose()
 
 
@@ -63,10 +68,10 @@ def is_outage(error: BaseException) -> bool:
     return lost and not is_disk_full(error)
 
 
-def _prepare_postgresql(connection: Any, _: Any) -> None:
-    # Frees the locks of a process that was paused in a transaction.
-    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
-    connection.commit()
+def _begin_postgresql(connection: Connection) -> None:
+    if connection.get_execution_options().get("writes"):
+        # Frees the locks of a process that was paused in a transaction.
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '15s'")
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:

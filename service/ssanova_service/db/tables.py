@@ -102,11 +102,13 @@ models = Table(
     Column("created_at", Timestamp, nullable=False, default=now),
 )
 
-# Apart from `models`, so that listing them never pages through their files.
+# Apart from `models`, so that listing them never pages through their files. A file is cut into parts, since
+# PostgreSQL takes a value of over 512 MiB but can neither return nor dump it.
 model_files = Table(
     "model_files",
     metadata,
     Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True, server_default="0"),
     Column("content", LargeBinary, nullable=False),
 )
 
@@ -148,6 +150,23 @@ machines = Table(
     Column("name", String(255), primary_key=True),
     Column("warm", Integer, nullable=False),
     Column("heartbeat", Double, nullable=False),
+)
+
+# One row: a file by which workers know the API's store, and where that is.
+file_store = Table(
+    "file_store",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("mark", Text),
+    Column("name", Text),
+)
+
+# Files that may be in the store with no dataset's row, and when the sweep may remove them.
+loose_files = Table(
+    "loose_files",
+    metadata,
+    Column("key", String(255), primary_key=True),
+    Column("expires", Double, nullable=False),
 )
 
 # Running totals over all succeeded fits, for the metrics.

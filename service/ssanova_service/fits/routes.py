@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from ssanova_service.fits import service
@@ -8,6 +8,7 @@ from ssanova_service.fits.schemas import ACTIVE, Fit, FitRequest
 from ssanova_service.schemas import Page
 from ssanova_service.web.dependencies import IdempotencyKey, PagingQuery, Running
 from ssanova_service.web.json_bodies import JsonRoute
+from ssanova_service.web.routing import location
 
 router = APIRouter(prefix="/v1/fits", tags=["fits"], route_class=JsonRoute)
 
@@ -18,13 +19,13 @@ Wait = Annotated[
 
 @router.post("", status_code=202, responses={200: {"model": Fit, "description": "The fit ended within `wait`."}})
 async def create_fit(
-    request: FitRequest, response: Response, runtime: Running, wait: Wait = 0, key: IdempotencyKey = None
+    body: FitRequest, request: Request, response: Response, runtime: Running, wait: Wait = 0, key: IdempotencyKey = None
 ) -> Fit:
     """Queue a fit. An error that can be found from the dataset's column summaries is an immediate 422."""
-    fit_id = await run_in_threadpool(service.create_fit, runtime.backend, runtime.queue, request, key)
+    fit_id = await run_in_threadpool(service.create_fit, runtime.backend, runtime.queue, body, key)
     fit = await runtime.waiters.wait(fit_id, wait)
     response.status_code = 200 if wait and fit.status not in ACTIVE else 202
-    response.headers["Location"] = f"{router.prefix}/{fit.id}"
+    response.headers["Location"] = location(request.scope, f"{router.prefix}/{fit.id}")
     return fit
 
 

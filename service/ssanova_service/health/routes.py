@@ -20,4 +20,4 @@ def readyz(runtime: Running) -> Readiness:
     with runtime.backend.database.read() as connection:
         connection.execute(select(fits.c.id).limit(1)).all()
     runtime.backend.store.check()
-    return Readiness(workers=runtime.queue.warm_workers())
+    return Readiness(workers=runtime.warm_workers())

@@ -11,6 +11,7 @@ from ssanova_service.schemas import Page
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import PagingQuery, Running
 from ssanova_service.web.json_bodies import JsonRoute
+from ssanova_service.web.routing import location
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -29,7 +30,7 @@ async def import_model(request: Request, response: Response, runtime: Running) -
     with backend.scratch() as folder:
         await Body(request, backend.settings).save(folder / "model", "max_model_bytes")
         model = await run_in_threadpool(service.import_model, backend, folder / "model")
-    response.headers["Location"] = f"{router.prefix}/{model.id}"
+    response.headers["Location"] = location(request.scope, f"{router.prefix}/{model.id}")
     return model
 
 

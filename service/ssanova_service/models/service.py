@@ -1,4 +1,5 @@
 from collections.abc import Collection, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,12 @@ from ssanova import Model
 from ssanova_service.backend import Backend
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import aliases, model_files, models, subspaces
-from ssanova_service.errors import Conflict
-from ssanova_service.ids import is_alias, new_id
+from ssanova_service.errors import Conflict, NotFound
+from ssanova_service.ids import is_alias, is_id, new_id
 from ssanova_service.models.schemas import StoredModel
 from ssanova_service.schemas import Page, Paging
 
+_PART_BYTES = 1 << 24
 _SUMMARY = select(*(models.c[name] for name in StoredModel.model_fields if name != "aliases"))
 _FIGURES = ("n", "selector", "lambda", "edf", "sigma", "gcv", "r_squared")
 _SUBSPACE_FIGURES = ("label", "term", "theta", "lambda_over_theta", "edf")
@@ -39,7 +41,9 @@ def insert_model(
         **{name: diagnostics[name] for name in _FIGURES},
     }
     connection.execute(insert(models), row)
-    connection.execute(insert(model_files), {"model_id": model_id, "content": content})
+    for position, start in enumerate(range(0, len(content), _PART_BYTES)):
+        part = {"model_id": model_id, "position": position, "content": content[start : start + _PART_BYTES]}
+        connection.execute(insert(model_files), part)
     rows = [
         {"model_id": model_id, "position": position, **{name: subspace[name] for name in _SUBSPACE_FIGURES}}
         for position, subspace in enumerate(diagnostics["subspaces"])
@@ -76,8 +80,11 @@ def get_diagnostics(backend: Backend, ref: str) -> Any:
 def get_file(backend: Backend, ref: str) -> tuple[str, bytes]:
     """The model's id and its file."""
     with backend.database.read() as connection:
-        row = _find(connection, select(models.c.id, model_files.c.content).join(model_files), ref)
-    return row["id"], row["content"]
+        parts = _rows(
+            connection, select(models.c.id, model_files.c.position, model_files.c.content).join(model_files), ref
+        )
+    # Sorted here, where that copies nothing.
+    return parts[0]["id"], b"".join(part["content"] for part in sorted(parts, key=itemgetter("position")))
 
 
 def resolve(backend: Backend, refs: Collection[str]) -> dict[str, str]:
@@ -97,12 +104,17 @@ def delete_model(backend: Backend, model_id: str) -> None:
 
 
 def _find(connection: Connection, query: Select[Any], ref: str) -> RowMapping:
+    return _rows(connection, query, ref)[0]
+
+
+def _rows(connection: Connection, query: Select[Any], ref: str) -> Sequence[RowMapping]:
     """By id or by alias. One statement reads both, so an alias that moves meanwhile cannot leave a gap."""
-    if is_alias(ref):
-        target = select(aliases.c.model_id).where(aliases.c.name == ref).scalar_subquery()
-        if row := connection.execute(query.where(models.c.id == target)).mappings().first():
-            return row
-    return find(connection, models, query, ref)
+    target = ref if is_id(ref) else select(aliases.c.model_id).where(aliases.c.name == ref).scalar_subquery()
+    if (is_id(ref) or is_alias(ref)) and (
+        rows := connection.execute(query.where(models.c.id == target)).mappings().all()
+    ):
+        return rows
+    raise NotFound("model", ref)
 
 
 def _described(connection: Connection, rows: Sequence[RowMapping]) -> list[StoredModel]:

@@ -11,6 +11,7 @@ from ssanova_service.predictions.schemas import parse_request
 from ssanova_service.settings import Settings
 from ssanova_service.web.guard import PREDICT_PATH
 from ssanova_service.web.json_bodies import require_shallow
+from ssanova_service.web.routing import route_path
 
 # Up to here the work costs less than handing it to a thread.
 _BYTES = 16_384
@@ -46,7 +47,7 @@ class Shortcut:
         if (
             scope.get("method") != "POST"
             or scope["query_string"]
-            or not (path := PREDICT_PATH.fullmatch(scope["path"]))
+            or not (path := PREDICT_PATH.fullmatch(route_path(scope)))
         ):
             return None
         headers = dict(scope["headers"])

@@ -8,8 +8,10 @@ from typing import Protocol
 class Store(Protocol):
     """Files are written once and never change. The service makes the keys, never a user.
 
-    Any method raises `Unavailable` if the store does not answer.
+    Any method raises `Unavailable` if the store does not answer or refuses. `name` says where it is, with no secret.
     """
+
+    name: str
 
     def put(self, key: str, source: Path) -> None:
         """Keep `source`, which may be moved away. The key appears whole or not at all."""
@@ -18,6 +20,8 @@ class Store(Protocol):
     def local(self, key: str) -> AbstractContextManager[Path]:
         """A path that can be read while the context lasts. Raises `FileNotFoundError`."""
         ...
+
+    def has(self, key: str) -> bool: ...
 
     def delete(self, key: str) -> None:
         """A key that is not there is no error."""

@@ -1,6 +1,7 @@
 """Files in a folder of this machine."""
 
 import os
+import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from ssanova_service.errors import Unavailable
 
 class FolderStore:
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self._root, self.name = root, f"the folder {root} on {socket.gethostname()}"
         root.mkdir(parents=True, exist_ok=True)
 
     def put(self, key: str, source: Path) -> None:
@@ -23,6 +24,9 @@ class FolderStore:
     @contextmanager
     def local(self, key: str) -> Iterator[Path]:
         yield (self._root / key).resolve(strict=True)
+
+    def has(self, key: str) -> bool:
+        return (self._root / key).exists()
 
     def delete(self, key: str) -> None:
         (self._root / key).unlink(missing_ok=True)

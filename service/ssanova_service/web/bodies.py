@@ -13,8 +13,10 @@ from starlette.concurrency import run_in_threadpool
 from ssanova import InputError
 from ssanova_service.errors import TooLarge
 from ssanova_service.settings import Settings
+from ssanova_service.web.encodings import inflated, is_compressed
 
 _WRITE_BYTES = 1 << 20
+_TABLE_LIMITS = ("max_upload_bytes", "max_predict_bytes")
 _BINARY = {"type": "string", "format": "binary"}
 
 FILE_CONTENT: dict[str, Any] = {
@@ -30,8 +32,9 @@ class Body:
         self.filename: str | None = None
         self.content_type = request.headers.get("content-type", "")
         self._request, self._settings = request, settings
-        self._stream = request.stream()
-        self._head = b""
+        self._head, self._n_received = b"", 0
+        self._is_compressed = is_compressed(request.headers.get("content-encoding", ""))
+        self._stream = inflated(self._received()) if self._is_compressed else self._received()
 
     async def peek(self) -> bytes:
         """The first few bytes that are not white space, which tell the format."""
@@ -61,15 +64,25 @@ class Body:
 
     async def _chunks(self, limit: str) -> AsyncIterator[bytes]:
         most: int = getattr(self._settings, limit)
-        declared, size = self._request.headers.get("content-length", ""), len(self._head)
-        if size > most or (declared.isdecimal() and int(declared) > most):
+        declared, size, chunk = self._request.headers.get("content-length", ""), 0, self._head
+        if declared.isdecimal() and int(declared) > most:
             raise TooLarge("The body", limit, most)
-        yield self._head
-        async for chunk in self._stream:
+        # A table may grow as far as a gzipped file may. Anything else is read into memory.
+        grown = "max_decompressed_bytes" if self._is_compressed and limit in _TABLE_LIMITS else limit
+        while chunk or (chunk := await anext(self._stream, b"")):
             size += len(chunk)
-            if size > most:
+            if self._n_received > most:
                 raise TooLarge("The body", limit, most)
+            if size > getattr(self._settings, grown):
+                raise TooLarge("The decompressed body", grown, getattr(self._settings, grown))
             yield chunk
+            chunk = b""
+
+    async def _received(self) -> AsyncIterator[bytes]:
+        async for chunk in self._request.stream():
+            self._n_received += len(chunk)
+            if chunk:
+                yield chunk
 
     async def _file_field(self, chunks: AsyncIterator[bytes], boundary: bytes) -> AsyncIterator[bytes]:
         try:

@@ -12,6 +12,7 @@ from ssanova_service.errors import Forbidden, ServiceError, Unauthorized
 from ssanova_service.keys import service as keys
 from ssanova_service.keys.ring import KeyRing
 from ssanova_service.web.problems import problem_of
+from ssanova_service.web.routing import route_path
 
 PREDICT_PATH = re.compile(r"/v1/models/([^/]+)/predict")
 OPEN_PATHS = ("/healthz", "/readyz")
@@ -33,7 +34,7 @@ class Guard:
         await self._app(scope, receive, send)
 
     def _admit(self, scope: Scope) -> keys.Scope | None:
-        headers = dict(scope["headers"])
+        headers, path = dict(scope["headers"]), route_path(scope)
         host = headers.get(b"host", b"").decode("latin-1").lower()
         # Otherwise any web page could reach the service, by making its own name resolve to this machine.
         if not (self._ring.required or self._any_host or _names_loopback(host)):
@@ -44,13 +45,15 @@ class Guard:
             )
         if b"origin" in headers and scope["method"] not in _READS:
             origin = headers[b"origin"].decode("latin-1").lower()
-            if origin not in (f"http://{host}", f"https://{host}", *self._origins):
+            # A browser adds a stored Basic password by itself, which `*` must not lend to every page.
+            is_open = "*" in self._origins and not headers.get(b"authorization", b"").lower().startswith(b"basic")
+            if not is_open and origin not in (f"http://{host}", f"https://{host}", *self._origins):
                 raise Forbidden(
                     "foreign_origin",
                     f"A page from the Origin {origin[:80]!r} may not write here. "
                     "SSANOVA_ALLOWED_ORIGINS lists those that may.",
                 )
-        if not self._ring.required or scope["path"] in OPEN_PATHS:
+        if not self._ring.required or path in OPEN_PATHS:
             return None
         granted = self._ring.scope_of(_key_in(headers.get(b"authorization", b"")))
         if granted is None:
@@ -58,7 +61,7 @@ class Guard:
                 "invalid_key" if b"authorization" in headers else "missing_key",
                 "This needs a valid API key, in `Authorization: Bearer KEY` or as the Basic password.",
             )
-        if granted == keys.Scope.PREDICT and not (scope["method"] == "POST" and PREDICT_PATH.fullmatch(scope["path"])):
+        if granted == keys.Scope.PREDICT and not (scope["method"] == "POST" and PREDICT_PATH.fullmatch(path)):
             raise Forbidden("insufficient_scope", "A key with the scope `predict` can only predict. Use a `full` key.")
         return granted
 

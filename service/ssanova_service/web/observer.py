@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ssanova_service.logs import logged_with
 from ssanova_service.metrics.service import Metrics
 from ssanova_service.web.guard import OPEN_PATHS, PREDICT_PATH
-from ssanova_service.web.problems import problem_of
+from ssanova_service.web.routing import route_path
 
 logger = logging.getLogger(__name__)
 
@@ -41,20 +41,16 @@ class Observer:
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
             await send(message)
 
+        # A copy, since the server must still see the request as it came.
+        routed = dict(scope)
         with logged_with("request_id", request_id.decode()):
-            try:
-                await self._app(scope, receive, answer)
-            except Exception as error:
-                problem = problem_of(error)
-                logger.error("The request failed: %s", error, exc_info=problem.status_code == 500)
-                if not status:
-                    await problem(scope, receive, answer)
-            self._record(scope, status, time.perf_counter() - started)
+            await self._app(routed, receive, answer)
+            self._record(routed, scope["method"], status, time.perf_counter() - started)
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+    def _record(self, scope: Scope, method: str, status: int, seconds: float) -> None:
         """Labels come from a fixed set, so that no client can make the metrics grow."""
-        route = _PREDICT if PREDICT_PATH.fullmatch(scope["path"]) else getattr(scope.get("route"), "path", "other")
-        method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
+        route = _PREDICT if PREDICT_PATH.fullmatch(route_path(scope)) else getattr(scope.get("route"), "path", "other")
+        method = method if method in HTTPMethod.__members__ else "other"
         self._metrics.count_request(method, route, status, seconds)
         if self._log_all or status >= 400 or route not in _FREQUENT:
             fields = {"method": method, "path": scope["path"][:300], "status": status, "seconds": round(seconds, 6)}

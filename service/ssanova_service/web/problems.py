@@ -1,5 +1,6 @@
 """Every error as RFC 9457 `application/problem+json`."""
 
+import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -9,11 +10,15 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ssanova import InputError
 from ssanova_service.db.database import is_outage
 from ssanova_service.errors import ServiceError, explain, is_disk_full
 from ssanova_service.schemas import Reply
+from ssanova_service.web.routing import allowed_methods
+
+logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -35,12 +40,39 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def answer_errors_as_problems(app: FastAPI) -> None:
-    """Whatever else is raised reaches the `Observer`, which logs it."""
+    """Whatever else is raised reaches `AnswerFailures`."""
     for kind in (ServiceError, InputError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
+class AnswerFailures:
+    """Logs an unexpected error and answers it. Starlette would do so outside the middleware that adds CORS headers."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        has_begun = False
+
+        async def answer(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            await send(message)
+
+        try:
+            await self._app(scope, receive, answer)
+        except Exception as error:
+            problem = problem_of(error)
+            logger.error("The request failed: %s", error, exc_info=problem.status_code == 500)
+            if not has_begun:
+                await problem(scope, receive, send)
+
+
 async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        error.headers = {"Allow": ", ".join(allowed_methods(request.scope) or ["GET", "HEAD"])}
     return problem_of(error)
 
 

@@ -1,55 +1,106 @@
-"""`ssanova worker`: a Celery worker whose task wakes the warm fit processes that it supervises.
+"""A Celery worker whose task hands a fit to a warm process, and lasts as long as the fit.
 
-They are the same processes as `ssanova serve` has, in place of Celery's own pool. So on both set-ups a fit runs the
-same `run_fit`, and the death of its process is noticed at once, with its cause.
+The processes are those of `ssanova serve`, in place of Celery's own pool. So on both set-ups a fit runs the same
+`run_fit`, and the death of its process is noticed at once, with its cause.
 """
 
 import logging
-import signal
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
 
 from ssanova_service.backend import Backend
-from ssanova_service.chores import repeating
-from ssanova_service.workers import machines
-from ssanova_service.workers.broker import TASK, celery_app
-from ssanova_service.workers.local import LocalWorkers, unique_name
-from ssanova_service.workers.upkeep import upkeep
+from ssanova_service.ids import is_id
+from ssanova_service.workers import leases
+from ssanova_service.workers.celery_app import TASK
+from ssanova_service.workers.pool import WorkerPool, unique_name
+from ssanova_service.workers.publisher import Publisher
 
 logger = logging.getLogger(__name__)
 
+# A task's thread cannot wake Celery's loop, which would then take the next message up to a second late.
+_TICK_SECONDS = 0.02
+_STOP_SECONDS = 3.0
 
-def run_worker(backend: Backend, count: int) -> None:
-    """Until SIGTERM or SIGINT."""
-    app, name = celery_app(backend.settings.broker_url), unique_name()
-    stopping, reporting = threading.Event(), threading.Lock()
 
-    def report() -> None:
-        with reporting, suppress(SQLAlchemyError):
-            machines.report(backend, name, local.warm_workers())
+class Consumer:
+    """`on_end` is called if Celery's worker ends, as it does at `celery control shutdown`."""
 
-    local = LocalWorkers(backend, count, report)
+    def __init__(
+        self, backend: Backend, app: Any, pool: WorkerPool, publisher: Publisher, on_end: Callable[[], None]
+    ) -> None:
+        self._backend, self._app, self._pool, self._publisher, self._on_end = backend, app, pool, publisher, on_end
+        self._thread = threading.Thread(target=self._consume, name="consumer", daemon=True)
+        self._away_since: float | None = None
 
-    @app.task(name=TASK)  # type: ignore[untyped-decorator]
-    def wake(fit_id: str) -> None:
-        logger.info("The broker has news of a fit.", extra={"fields": {"fit_id": fit_id}})
-        local.submit(fit_id)
+    @property
+    def seconds_away(self) -> float:
+        """How long it has been without the broker."""
+        since = self._away_since
+        return 0.0 if since is None else time.monotonic() - since
 
-    def consume() -> None:
-        while not stopping.is_set():
-            quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True}
-            app.WorkController(hostname=name, pool="solo", concurrency=1, **quiet).start()
-            stopping.wait(5)
+    def start(self) -> None:
+        self._thread.start()
 
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
-    local.start()
-    threading.Thread(target=consume, name="consumer", daemon=True).start()
-    try:
-        with repeating((machines.REPORT_SECONDS, report)), upkeep(backend, local):
-            stopping.wait()
-    finally:
-        local.stop()
-        report()
+    def take_no_more(self) -> None:
+        from celery.worker import state
+
+        state.should_stop = 0
+
+    def join(self) -> None:
+        self._thread.join(_STOP_SECONDS)
+
+    def _consume(self) -> None:
+        if not self._pool.wait_until_free():
+            return
+        self._away_since = time.monotonic()
+        # The pool's threads look their task up there.
+        self._app.set_default()
+        self._app.task(name=TASK, shared=False)(self._run)
+        self._app.steps["consumer"].add(self._connection_step())
+        name = f"ssanova@{unique_name()}"
+        quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True}
+        try:
+            self._app.WorkController(hostname=name, pool="threads", concurrency=self._pool.count, **quiet).start()
+        finally:
+            self._away_since = time.monotonic()
+            self._on_end()
+
+    def _connection_step(self) -> type:
+        from celery.bootsteps import StartStopStep
+
+        owner = self
+
+        class Connected(StartStopStep):  # type: ignore[misc]
+            requires = ("celery.worker.consumer.tasks:Tasks",)
+            tick: Any = None
+
+            def start(self, consumer: Any) -> None:
+                owner._away_since, self.tick = None, consumer.timer.call_repeatedly(_TICK_SECONDS, lambda: None)
+
+            def stop(self, consumer: Any) -> None:
+                if self.tick is not None:
+                    self.tick.cancel()
+                    owner._away_since, self.tick = time.monotonic(), None
+
+        return Connected
+
+    def _run(self, fit_id: str) -> None:
+        if not (isinstance(fit_id, str) and is_id(fit_id)):
+            return
+        fields = {"fields": {"fit_id": fit_id}}
+        logger.info("The broker delivered the fit.", extra=fields)
+        if done := self._pool.assign(fit_id):
+            done.wait()
+        with suppress(SQLAlchemyError):
+            status = leases.status_of(self._backend, fit_id)
+            if status == "queued":
+                self._publisher.send(fit_id, again=True)
+            elif status is None:
+                logger.warning("The fit is another deployment's. Give each its own SSANOVA_BROKER_QUEUE.", extra=fields)
+        # While a dead process is being replaced, the task holds its place, so that the next message goes elsewhere.
+        self._pool.wait_until_free()

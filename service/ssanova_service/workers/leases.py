@@ -7,7 +7,7 @@ fit was cancelled, changes nothing.
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Update, select, update
+from sqlalchemy import ColumnElement, Connection, Update, func, select, update
 
 from ssanova import Model
 from ssanova_service.backend import Backend
@@ -17,7 +17,7 @@ from ssanova_service.errors import TooLarge
 from ssanova_service.ids import new_id
 from ssanova_service.models.service import insert_model
 
-_RUNNING = fits.c.status == "running"
+_QUEUED, _RUNNING = fits.c.status == "queued", fits.c.status == "running"
 
 
 @dataclass(frozen=True)
@@ -63,23 +63,36 @@ class Lease:
         return connection.execute(update(fits).where(self._fence).values(**values)).rowcount == 1
 
 
-def oldest_queued(backend: Backend) -> str | None:
+def oldest_queued(backend: Backend, count: int = 1) -> list[str]:
     with backend.database.read() as connection:
-        return connection.scalar(select(fits.c.id).where(fits.c.status == "queued").order_by(fits.c.id).limit(1))
+        return list(connection.scalars(select(fits.c.id).where(_QUEUED).order_by(fits.c.id).limit(count)))
+
+
+def count_queued(backend: Backend) -> int:
+    with backend.database.read() as connection:
+        return connection.scalar(select(func.count()).where(_QUEUED)) or 0
+
+
+def status_of(backend: Backend, fit_id: str) -> str | None:
+    with backend.database.read() as connection:
+        return connection.scalar(select(fits.c.status).where(fits.c.id == fit_id))
 
 
 def claim(backend: Backend, fit_id: str, worker: str) -> Lease | None:
     """None if the fit is not queued: another worker has it, or it has ended."""
     start = {"status": "running", "phase": "scan", "worker": worker, "started_at": now()}
-    claiming = (
-        update(fits)
-        .where(fits.c.id == fit_id, fits.c.status == "queued")
-        .values(**start, attempt=fits.c.attempt + 1, heartbeat=DatabaseSeconds())
-        .returning(fits.c.attempt, fits.c.dataset_id, fits.c.options)
-    )
+    # Without RETURNING, which SQLite has only from 3.35.
+    with backend.database.read() as connection:
+        waiting = select(fits.c.attempt, fits.c.dataset_id, fits.c.options).where(fits.c.id == fit_id, _QUEUED)
+        row = connection.execute(waiting).first()
+    if row is None:
+        return None
+    claiming = update(fits).where(fits.c.id == fit_id, _QUEUED, fits.c.attempt == row.attempt)
     with backend.database.write_one() as connection:
-        row = connection.execute(claiming).first()
-    return None if row is None else Lease(backend, fit_id, row.attempt, row.dataset_id, row.options)
+        won = connection.execute(
+            claiming.values(**start, attempt=row.attempt + 1, heartbeat=DatabaseSeconds())
+        ).rowcount
+    return Lease(backend, fit_id, row.attempt + 1, row.dataset_id, row.options) if won else None
 
 
 def release(backend: Backend, worker: str) -> None:
@@ -113,7 +126,10 @@ def _take_back(backend: Backend, lost: ColumnElement[bool], reason: str) -> list
             return []
     with backend.database.write() as connection:
         connection.execute(failing.values(losses=losses))
-        return list(connection.scalars(_requeue(lost).values(losses=losses).returning(fits.c.id)))
+        ids = list(connection.scalars(select(fits.c.id).where(_RUNNING, lost, losses < most).with_for_update()))
+        for fit_id in ids:
+            connection.execute(_requeue(fits.c.id == fit_id).values(losses=losses))
+    return ids
 
 
 def _requeue(which: ColumnElement[bool]) -> Update:

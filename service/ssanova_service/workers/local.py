@@ -1,135 +1,51 @@
-"""Worker processes on this machine, kept alive by `ssanova serve` or `ssanova worker`."""
+"""The queue without a broker: the database's queued fits, oldest first."""
 
-import logging
-import os
-import secrets
-import shutil
-import signal
-import socket
-import subprocess
-import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from ssanova_service.backend import Backend
 from ssanova_service.workers import leases
+from ssanova_service.workers.pool import WorkerPool
 
-logger = logging.getLogger(__name__)
-
-WAKE, DRAIN = b"w", b"d"
-
-_STOP_SECONDS = 3.0
-_LONGEST_PAUSE_SECONDS = 30.0
+# Finds the fits that another process has queued.
+_LOOK_SECONDS = 1.0
 
 
-def unique_name() -> str:
-    return f"{socket.gethostname()}-{secrets.token_hex(6)}"
+class LocalQueue:
+    """A `Queue` that hands fits to a pool of its own, whenever it `is_needed`."""
 
+    def __init__(
+        self, backend: Backend, count: int, on_change: Callable[[], None], is_needed: Callable[[], bool] = lambda: True
+    ) -> None:
+        self._backend, self._is_needed, self._woken = backend, is_needed, threading.Event()
 
-class _Worker:
-    """One process. `process.py` has the other end of its pipes."""
+        def changed() -> None:
+            self._woken.set()
+            on_change()
 
-    def __init__(self, backend: Backend) -> None:
-        self.name = unique_name()
-        self.warm = False
-        # In a group of its own, so that Ctrl-C reaches only the supervisor, which stops it in good order.
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ssanova_service.workers.process", self.name],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            process_group=0,
-        )
-        assert self.process.stdin is not None and self.process.stdout is not None
-        self.input, self.reports = self.process.stdin, self.process.stdout
-        self.send(backend.settings.model_dump_json().encode() + b"\n")
-        # A paused worker's full pipe must not block a request.
-        os.set_blocking(self.input.fileno(), False)
-
-    def send(self, message: bytes) -> None:
-        with suppress(BrokenPipeError, ValueError):
-            self.input.write(message)
-
-
-class LocalWorkers:
-    """A `Queue` whose workers are child processes, each watched and replaced by a thread."""
-
-    def __init__(self, backend: Backend, count: int, on_fit_end: Callable[[], None]) -> None:
-        self._backend, self._on_fit_end = backend, on_fit_end
-        self._workers: set[_Worker] = set()
-        self._lock = threading.Lock()
-        self._stopping = threading.Event()
-        self._threads = [threading.Thread(target=self._supervise, name="supervisor", daemon=True) for _ in range(count)]
+        self.pool = WorkerPool(backend, count, changed)
 
     def start(self) -> None:
-        for thread in self._threads:
-            thread.start()
+        self.pool.start()
+        threading.Thread(target=self._hand_out, name="dispatcher", daemon=True).start()
 
-    def submit(self, fit_id: str) -> None:
-        with self._lock:
-            for worker in self._workers:
-                worker.send(WAKE)
+    def submit(self, fit_id: str, again: bool = False) -> None:
+        self._woken.set()
 
     def warm_workers(self) -> int:
-        with self._lock:
-            return sum(worker.warm for worker in self._workers)
+        return self.pool.warm_workers()
 
     def stop(self) -> None:
-        """Running fits get `drain_seconds` to end. Then they are given back, which counts as no loss."""
-        with self._lock:
-            self._stopping.set()
-            workers, self._workers = self._workers, set()
-            for worker in workers:
-                worker.send(DRAIN)
-        deadline = time.monotonic() + self._backend.settings.drain_seconds
-        for worker in workers:
-            with suppress(subprocess.TimeoutExpired):
-                worker.process.wait(max(deadline - time.monotonic(), 0) if worker.warm else 0)
-        for worker in workers:
-            worker.input.close()
-        for worker in workers:
-            try:
-                worker.process.wait(_STOP_SECONDS if worker.warm else 0)
-            except subprocess.TimeoutExpired:
-                worker.process.kill()
-        for thread in self._threads:
-            thread.join()
+        self.pool.stop()
 
-    def _supervise(self) -> None:
-        pause = 0.0
-        while not self._stopping.wait(pause):
-            try:
-                was_warm = self._run_one()
-            except Exception as error:
-                logger.error("A worker could not be started or cleared up: %s", error)
-                was_warm = False
-            pause = 0.0 if was_warm else min(2 * pause + 0.5, _LONGEST_PAUSE_SECONDS)
-
-    def _run_one(self) -> bool:
-        """Start a worker and wait for its end. The result is whether it ever got warm."""
-        with self._lock:
-            if self._stopping.is_set():
-                return False
-            worker = _Worker(self._backend)
-            self._workers.add(worker)
-        with worker.process:
-            for _ in worker.reports:
-                if not worker.warm:
-                    logger.info("Worker %d is warm.", worker.process.pid)
-                    worker.warm = True
-                self._on_fit_end()
-            with self._lock:
-                self._workers.discard(worker)
-        shutil.rmtree(self._backend.scratch_dir / worker.name, ignore_errors=True)
-        code = worker.process.returncode
-        if code == 0 or self._stopping.is_set():
-            leases.release(self._backend, worker.name)
-        else:
-            reason = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with status {code}"
-            logger.error("Worker %d %s.", worker.process.pid, reason)
-            for fit_id in leases.recover(self._backend, worker.name, reason):
-                self.submit(fit_id)
-            self._on_fit_end()
-        return worker.warm
+    def _hand_out(self) -> None:
+        while self.pool.wait_until_free():
+            self._woken.clear()
+            with suppress(SQLAlchemyError):
+                if self._is_needed() and (oldest := leases.oldest_queued(self._backend)):
+                    self.pool.assign(oldest[0])
+                    continue
+            self._woken.wait(_LOOK_SECONDS)

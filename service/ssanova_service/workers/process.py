@@ -1,15 +1,16 @@
 """The program of a local worker.
 
-Its first line of input is its settings, and each later byte wakes it or tells it to take no more fits. Its input ends
-when the supervisor stops it or dies, and then so does the worker. It writes a line when it is warm, and another after
-each fit.
+Its first line of input is its settings, and each later one is a fit to run. Its input ends when the supervisor stops it
+or dies, and then so does the worker. It writes a line when it is warm, and another after each fit.
 """
 
 import logging
 import os
+import queue
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import NoReturn
 
@@ -22,12 +23,11 @@ from ssanova_service.logs import configure_logs
 from ssanova_service.settings import Settings
 from ssanova_service.workers import leases
 from ssanova_service.workers.job import run_fit
-from ssanova_service.workers.local import DRAIN
 
 logger = logging.getLogger("ssanova_service.workers.process")
 
-# Finds the fits of which no word came.
-_IDLE_SECONDS = 1.0
+# After an outage, or the same fit would come back at once.
+_PAUSE_SECONDS = 1.0
 _LEAVING_SECONDS = 2.5
 _NICENESS = 5
 
@@ -37,12 +37,10 @@ def main(name: str) -> None:
     # Whatever a library prints must not pass for a report.
     reports = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    # Unbuffered, so that no later byte is read along with the settings.
-    backend = Backend(Settings.model_validate_json(open(sys.stdin.fileno(), "rb", 0, closefd=False).readline()), name)  # noqa: SIM115
-    woken, draining = threading.Event(), threading.Event()
+    backend = Backend(Settings.model_validate_json(sys.stdin.readline()), name)
+    fit_ids: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def leave() -> NoReturn:
-        draining.set()
         # A database that hangs must not keep the process alive. The lease then ends by itself.
         threading.Timer(_LEAVING_SECONDS, os._exit, [0]).start()
         try:
@@ -51,10 +49,8 @@ def main(name: str) -> None:
             os._exit(0)
 
     def listen() -> None:
-        while message := os.read(sys.stdin.fileno(), 4096):
-            if DRAIN in message:
-                draining.set()
-            woken.set()
+        for line in sys.stdin:
+            fit_ids.put(line.strip())
         leave()
 
     def report() -> None:
@@ -67,22 +63,17 @@ def main(name: str) -> None:
     if hasattr(os, "nice"):
         # Predictions come first where they share cores with fits.
         os.nice(_NICENESS)
-    report()
     failing = False
-    while not draining.is_set():
-        woken.clear()
+    while True:
+        report()
         try:
-            if fit_id := leases.oldest_queued(backend):
-                run_fit(backend, fit_id, name, abort=leave)
-                report()
-                continue
+            run_fit(backend, fit_ids.get(), name, abort=leave)
             failing = False
         except (SQLAlchemyError, Unavailable) as error:
             if not failing:
                 logger.error("The worker waits for the database or the file store: %s", error)
             failing = True
-        woken.wait(_IDLE_SECONDS)
-    leave()
+            time.sleep(_PAUSE_SECONDS)
 
 
 if __name__ == "__main__":

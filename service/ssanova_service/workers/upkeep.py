@@ -5,12 +5,14 @@ from contextlib import AbstractContextManager
 
 from ssanova_service.backend import Backend
 from ssanova_service.chores import repeating
+from ssanova_service.datasets import loose_files
 from ssanova_service.workers import leases
 from ssanova_service.workers.queue import Queue
 
 logger = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 2.0
+_FILES_SECONDS = 60.0
 _CLEAR_SECONDS = 3600.0
 
 
@@ -25,7 +27,11 @@ def upkeep(backend: Backend, queue: Queue) -> AbstractContextManager[None]:
         # While the database was away no worker could renew its lease, so they get one round to do it.
         for fit_id in leases.sweep(backend) if was_reachable else ():
             logger.warning("The fit lost its worker and is queued again.", extra={"fields": {"fit_id": fit_id}})
-            queue.submit(fit_id)
+            queue.submit(fit_id, again=True)
 
     backend.clear_scratch()
-    return repeating((_SWEEP_SECONDS, sweep), (_CLEAR_SECONDS, backend.clear_scratch))
+    return repeating(
+        (_SWEEP_SECONDS, sweep),
+        (_FILES_SECONDS, lambda: loose_files.sweep(backend)),
+        (_CLEAR_SECONDS, backend.clear_scratch),
+    )

@@ -11,8 +11,9 @@ import psutil
 import pytest
 
 from ssanova_service.chores import REFRESH_SECONDS
+from ssanova_service.ids import new_id
 from ssanova_service.settings import Settings
-from ssanova_service.workers.broker import TASK, celery_app
+from ssanova_service.workers.celery_app import TASK, celery_app
 from ssanova_service.workers.upkeep import _SWEEP_SECONDS
 from tests.service.cluster import Relay
 from tests.service.support import ROW, ok, outcome, problem, sample, serving, submit, until, upload
@@ -183,13 +184,16 @@ def test_messages_may_come_twice_or_never_and_the_broker_and_store_may_go_away(t
     with closing(Relay(address)) as broker, closing(Relay(s3)) as store:
         place["broker_url"] = direct.replace(address, broker.address)
         place["storage_url"] = place["storage_url"].replace(s3, store.address)
-        with serving(tmp_path, **place) as server, celery_app(direct) as app:
+        with serving(tmp_path, **place) as server, celery_app(Settings(**place | {"broker_url": direct})) as app:
             client, dataset_id = server.client, upload(server.client, sample(5000))
 
             def heard(fit_id):
-                return sum("has news" in line and fit_id in line for line in server.log.read_text().splitlines())
+                return sum(
+                    "delivered the fit" in line and fit_id in line for line in server.log.read_text().splitlines()
+                )
 
-            until(lambda: app.send_task(TASK, ["fit_unknown"]) and heard("fit_unknown"))
+            app.send_task(TASK, [unknown := new_id("fit")])
+            until(lambda: heard(unknown) and "its own SSANOVA_BROKER_QUEUE" in server.log.read_text())
             twice = submit(client, dataset_id, **SLOW)
             app.send_task(TASK, [twice])
             until(lambda: heard(twice) == 2)
@@ -200,7 +204,8 @@ def test_messages_may_come_twice_or_never_and_the_broker_and_store_may_go_away(t
             ends_with_one_model(client, lost)
             assert not heard(lost)
             broker.open()
-            until(lambda: app.send_task(TASK, ["fit_again"]) and heard("fit_again"))
+            app.send_task(TASK, [again := new_id("fit")])
+            until(lambda: heard(again))
 
             store.close()
             assert problem(client.get("/readyz"), 503)["code"] == "storage_unavailable"

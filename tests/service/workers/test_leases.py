@@ -21,9 +21,9 @@ def test_of_many_claims_exactly_one_wins(backend, fit_id):
 
 def test_fits_are_taken_in_the_order_of_their_requests(backend, idle, fit_id, state):
     second = submit(idle, state()["dataset_id"])
-    assert oldest_queued(backend) == fit_id
+    assert oldest_queued(backend) == [fit_id]
     claim(backend, fit_id, "a")
-    assert oldest_queued(backend) == second
+    assert oldest_queued(backend, 5) == [second]
 
 
 def test_a_claim_and_each_heartbeat_start_a_new_lease(backend, fit_id, state):
