@@ -14,7 +14,9 @@ def upgrade() -> None:
         table.add_column(sa.Column("position", sa.Integer(), nullable=False, server_default="0"))
         table.drop_constraint("pk_model_files", type_="primary")
         table.create_primary_key("pk_model_files", ["model_id", "position"])
-    _split_large_files()
+    # SQLite returns a part of any size.
+    if op.get_bind().dialect.name == "postgresql":
+        _split_large_files()
     file_store = op.create_table(
         "file_store",
         sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),

@@ -3,7 +3,6 @@
 import os
 import secrets
 import socket
-import subprocess
 import sys
 import threading
 from contextlib import contextmanager, suppress
@@ -13,7 +12,8 @@ import psycopg
 import pytest
 import redis
 
-from tests.service.support import free_port, until
+from tests.service.programs import listening
+from tests.service.support import free_port
 
 POSTGRES = os.environ.get("TEST_POSTGRES_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
 REDIS = os.environ.get("TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
@@ -31,22 +31,9 @@ def require_servers():
         pytest.skip(f"Redis does not answer at TEST_REDIS_URL: {error}")
 
 
-@contextmanager
 def s3_server():
     port = free_port()
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-
-    def listens():
-        assert process.poll() is None, "moto's server has stopped"
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        try:
-            until(listens)
-            yield f"127.0.0.1:{port}"
-        finally:
-            process.kill()
+    return listening(port, sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port)
 
 
 @contextmanager
@@ -70,9 +57,13 @@ def cluster_settings(s3):
 
 
 class Relay:
-    """Passes TCP on loopback to the server at `address`. Shared servers are never themselves stopped."""
+    """Passes TCP on loopback to the server at `address`. Shared servers are never themselves stopped.
 
-    def __init__(self, address):
+    `watch` is given what the client sends, and may hold it up.
+    """
+
+    def __init__(self, address, watch=len):
+        self._watch = watch
         self._target, self._port = urlsplit(f"//{address}"), free_port()
         self.address, self._sockets = f"127.0.0.1:{self._port}", []
         self.open()
@@ -91,14 +82,15 @@ class Relay:
                 client = listener.accept()[0]
                 ends = client, socket.create_connection((self._target.hostname, self._target.port))
                 self._sockets += ends
-                for source, sink in (ends, ends[::-1]):
+                for source, sink, watch in ((*ends, self._watch), (*ends[::-1], len)):
                     sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=_copy, args=(source, sink), daemon=True).start()
+                    threading.Thread(target=_copy, args=(source, sink, watch), daemon=True).start()
 
 
-def _copy(source, sink):
+def _copy(source, sink, watch):
     with suppress(OSError):
         while data := source.recv(1 << 16):
+            watch(data)
             sink.sendall(data)
     _drop(sink)
 

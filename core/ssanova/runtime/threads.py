@@ -4,7 +4,6 @@ Compiled functions release the GIL and run on a pool of our own: numba's OpenMP 
 workqueue is not thread-safe.
 """
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,12 +13,10 @@ from typing import Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ssanova.runtime.cores import usable_cores
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Tick(Protocol):
