@@ -6,7 +6,7 @@ DEVELOPING := $(VENV)/.developing
 PIP := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: install install-dev serve test test-slow lint check-wheel check-docker constraints
+.PHONY: install install-dev serve test test-slow lint check-wheel check-versions check-docker constraints
 
 install: $(INSTALLED)
 install-dev: $(DEVELOPING)
@@ -40,14 +40,18 @@ lint: $(DEVELOPING)
 check-wheel: $(DEVELOPING)
 	.ci/check-wheel $(BIN)/python
 
-# As root, with docker-compose and the system's Python.
-check-docker:
-	SSANOVA_API_KEY=a POSTGRES_PASSWORD=b STORAGE_SECRET=c docker-compose -f docker/compose.yaml config --quiet
-	/usr/bin/python3 docker/rehearse.py
+check-versions: $(DEVELOPING)
+	.ci/check-platforms $(BIN)
+	.ci/check-lowest $(BIN) $(ARGS)
 
-# Pins the newest versions that pyproject.toml allows. Run it on Python 3.11, the oldest that is supported.
-constraints:
-	set -e; fresh=$$(mktemp -d); trap 'rm -rf "$$fresh"' EXIT; \
-	$(PYTHON) -m venv "$$fresh"; \
-	"$$fresh/bin/pip" install --quiet -e '.[dev]'; \
-	"$$fresh/bin/pip" freeze --exclude-editable > constraints.txt
+# As root, with docker-compose, buildah and mmdebstrap.
+check-docker: $(DEVELOPING)
+	SSANOVA_API_KEY=a POSTGRES_PASSWORD=b STORAGE_SECRET=c docker-compose -f docker/compose.yaml config --quiet
+	.ci/check-image $(BIN)/python
+
+# Pins the newest versions that pyproject.toml allows on Python 3.11, and then older ones where a platform needs them.
+constraints: $(DEVELOPING)
+	for step in --upgrade --universal; do \
+		$(BIN)/uv --quiet --system-certs pip compile $$step --python-version 3.11 --extra dev --no-header --no-annotate \
+			--output-file constraints.txt pyproject.toml >/dev/null || exit; \
+	done

@@ -7,6 +7,8 @@ COPY service service
 COPY alembic alembic
 RUN python -m venv /opt/ssanova
 RUN /opt/ssanova/bin/pip install --no-cache-dir --constraint constraints.txt ".[production]"
+COPY docker/start /opt/ssanova/bin/start
+RUN chmod 755 /opt/ssanova/bin/start && PATH=/opt/ssanova/bin:$PATH start --compile
 
 FROM python:3.11-slim
 COPY --from=build /opt/ssanova /opt/ssanova
@@ -18,5 +20,5 @@ WORKDIR /data
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=60s CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8000/healthz')"]
-ENTRYPOINT ["ssanova"]
+ENTRYPOINT ["start"]
 CMD ["serve", "--host", "0.0.0.0", "--port", "8000"]

@@ -51,7 +51,7 @@ services:
       interval: 3s
       retries: 20
 
-  # It only wakes workers, so it keeps nothing.
+  # Lost messages are sent again from the database, so it keeps nothing.
   redis:
     image: redis:7
     restart: unless-stopped

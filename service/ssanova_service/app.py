@@ -50,7 +50,9 @@ def create_app(runtime: Runtime, any_host: bool = False, log_all: bool = False) 
     app.add_middleware(Routing, prefix=settings.root_path)
     app.add_middleware(AnswerFailures)
     if origins := settings.allowed_origins:
-        app.add_middleware(CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"])
+        app.add_middleware(
+            CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+        )
     app.add_middleware(Observer, metrics=runtime.metrics, log_all=log_all)
     # Routes are tried in order, so the most frequent come first.
     for router in (predictions, health, datasets, fits, models, aliases, metrics, pages):

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from ssanova_service.backend import Backend
 from ssanova_service.chores import REFRESH_SECONDS, repeating
+from ssanova_service.datasets import loose_files
 from ssanova_service.datasets.store_mark import mark_store
 from ssanova_service.fits.waiting import Waiters
 from ssanova_service.keys.ring import KeyRing
@@ -16,6 +17,8 @@ from ssanova_service.workers.broker import BrokeredQueue
 from ssanova_service.workers.local import LocalQueue
 from ssanova_service.workers.queue import Queue
 from ssanova_service.workers.upkeep import upkeep
+
+_SWEEP_SECONDS = 60.0
 
 
 class Runtime:
@@ -38,8 +41,9 @@ class Runtime:
         self.queue.start()
         threading.Thread(target=self.models.warm_up, name="warm-up", daemon=True).start()
         refreshes = (REFRESH_SECONDS, self.models.refresh), (REFRESH_SECONDS, self.keys.refresh)
+        of_store = (REFRESH_SECONDS, self._mark_store), (_SWEEP_SECONDS, self._sweep_files)
         try:
-            with repeating(*refreshes, (REFRESH_SECONDS, self._mark_store)), upkeep(self.backend, self.queue):
+            with repeating(*refreshes, *of_store), upkeep(self.backend, self.queue):
                 yield
         finally:
             self.queue.stop()
@@ -49,3 +53,6 @@ class Runtime:
         if not self._is_marked:
             mark_store(self.backend)
             self._is_marked = True
+
+    def _sweep_files(self) -> None:
+        loose_files.sweep(self.backend)

@@ -33,9 +33,13 @@ def clone(tmp_path, monkeypatch):
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("bash")), reason="curl or bash is not installed")
 def test_the_curl_calls_go_from_upload_to_prediction(clone, command):
     with serving(clone, command=command) as server:
-        script = block("bash").replace("http://127.0.0.1:8000", server.url)
-        output = subprocess.check_output(["bash", "-euc", script], text=True, env=os.environ | {"no_proxy": "*"})
+        check_the_curl_calls(server.url)
         assert server.client.get("/docs").is_success
+
+
+def check_the_curl_calls(url):
+    script = block("bash").replace("http://127.0.0.1:8000", url)
+    output = subprocess.check_output(["bash", "-euc", script], text=True, env=os.environ | {"no_proxy": "*"})
     prediction, end = json.JSONDecoder().raw_decode(output)
     diagnostics = json.loads(output[end:])
     assert 80 < prediction["lower"][0] < prediction["predictions"][0] < prediction["upper"][0] < 100

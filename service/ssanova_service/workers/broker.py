@@ -16,7 +16,11 @@ class BrokeredQueue:
     """A `Queue` with `count` workers of its own. While the broker is away, they take fits from the database."""
 
     def __init__(
-        self, backend: Backend, count: int, on_change: Callable[[], None], on_end: Callable[[], None] = lambda: None
+        self,
+        backend: Backend,
+        count: int,
+        on_change: Callable[[], None],
+        on_end: Callable[[bool], None] = lambda _: None,
     ) -> None:
         app = celery_app(backend.settings)
         self._publisher = Publisher(backend, app)

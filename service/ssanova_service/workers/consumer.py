@@ -28,10 +28,10 @@ _STOP_SECONDS = 3.0
 
 
 class Consumer:
-    """`on_end` is called if Celery's worker ends, as it does at `celery control shutdown`."""
+    """`on_end` is called if Celery's worker ends, as at `celery control shutdown`, and is told whether it failed."""
 
     def __init__(
-        self, backend: Backend, app: Any, pool: WorkerPool, publisher: Publisher, on_end: Callable[[], None]
+        self, backend: Backend, app: Any, pool: WorkerPool, publisher: Publisher, on_end: Callable[[bool], None]
     ) -> None:
         self._backend, self._app, self._pool, self._publisher, self._on_end = backend, app, pool, publisher, on_end
         self._thread = threading.Thread(target=self._consume, name="consumer", daemon=True)
@@ -64,11 +64,16 @@ class Consumer:
         self._app.steps["consumer"].add(self._connection_step())
         name = f"ssanova@{unique_name()}"
         quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True}
+        failed = True
         try:
-            self._app.WorkController(hostname=name, pool="threads", concurrency=self._pool.count, **quiet).start()
+            worker = self._app.WorkController(hostname=name, pool="threads", concurrency=self._pool.count, **quiet)
+            worker.start()
+            failed = bool(worker.exitcode)
+        except Exception:
+            logger.exception("Celery's worker could not start.")
         finally:
             self._away_since = time.monotonic()
-            self._on_end()
+            self._on_end(failed)
 
     def _connection_step(self) -> type:
         from celery.bootsteps import StartStopStep

@@ -24,7 +24,7 @@ _LOOK_SECONDS = 0.25
 def run_worker(backend: Backend, count: int) -> None:
     """Until SIGTERM or SIGINT."""
     name, stopping, reporting = unique_name(), threading.Event(), threading.Lock()
-    reported = 0
+    reported, has_failed = 0, False
 
     def report() -> None:
         nonlocal reported
@@ -36,7 +36,12 @@ def run_worker(backend: Backend, count: int) -> None:
         if queue.warm_workers() != reported:
             report()
 
-    queue = BrokeredQueue(backend, count, on_change, stopping.set)
+    def on_end(failed: bool) -> None:
+        nonlocal has_failed
+        has_failed = failed and not stopping.is_set()
+        stopping.set()
+
+    queue = BrokeredQueue(backend, count, on_change, on_end)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
     if not _await_store(backend, stopping):
@@ -48,6 +53,8 @@ def run_worker(backend: Backend, count: int) -> None:
     finally:
         queue.stop()
         report()
+    if has_failed:
+        raise Unavailable("broker_failed", "Celery's worker has failed. The log above has the cause.")
 
 
 def _await_store(backend: Backend, stopping: threading.Event) -> bool:

@@ -5,14 +5,12 @@ from contextlib import AbstractContextManager
 
 from ssanova_service.backend import Backend
 from ssanova_service.chores import repeating
-from ssanova_service.datasets import loose_files
 from ssanova_service.workers import leases
 from ssanova_service.workers.queue import Queue
 
 logger = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 2.0
-_FILES_SECONDS = 60.0
 _CLEAR_SECONDS = 3600.0
 
 
@@ -30,8 +28,4 @@ def upkeep(backend: Backend, queue: Queue) -> AbstractContextManager[None]:
             queue.submit(fit_id, again=True)
 
     backend.clear_scratch()
-    return repeating(
-        (_SWEEP_SECONDS, sweep),
-        (_FILES_SECONDS, lambda: loose_files.sweep(backend)),
-        (_CLEAR_SECONDS, backend.clear_scratch),
-    )
+    return repeating((_SWEEP_SECONDS, sweep), (_CLEAR_SECONDS, backend.clear_scratch))

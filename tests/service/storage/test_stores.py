@@ -2,7 +2,7 @@ import resource
 
 import pytest
 
-from tests.service.support import encode, ok, problem, sample, serving, upload
+from tests.service.support import encode, ok, problem, sample, serving, until, upload
 
 
 def test_a_file_comes_back_whole_and_is_gone_once_deleted(backend):
@@ -29,5 +29,5 @@ def test_a_disk_that_takes_no_more_gives_a_clear_error_and_leaves_nothing(tmp_pa
             == "disk_full"
         )
         assert ok(server.client.get("/v1/datasets"))["items"] == []
-        assert not list((tmp_path / "data").glob("scratch/*"))
+        until(lambda: not list((tmp_path / "data").glob("scratch/*")))
         upload(server.client, sample(50))
