@@ -83,15 +83,20 @@ def free_port() -> int:
 
 
 class Server:
-    """An API process and, with a broker, an `ssanova worker` that has a folder of its own. They share one log."""
+    """An API process and, with a broker, an `ssanova worker` that has a folder of its own. They share one log.
 
-    def __init__(self, folder: Path, program: Sequence[str], workers: int, settings: dict[str, Any]) -> None:
+    With `beside_api`, the API process has the workers even then.
+    """
+
+    def __init__(
+        self, folder: Path, program: Sequence[str], workers: int, settings: dict[str, Any], beside_api: bool
+    ) -> None:
         self._folder, self._program, self._port = folder, program, free_port()
         self._environment = os.environ | {f"SSANOVA_{name.upper()}": str(value) for name, value in settings.items()}
         self.url, self.log = f"http://127.0.0.1:{self._port}", folder / "server.log"
         self.client = httpx.Client(base_url=self.url, timeout=PATIENCE + 10, trust_env=False)
         self.started: list[subprocess.Popen] = []
-        remote = "broker_url" in settings and workers > 0
+        remote = "broker_url" in settings and workers > 0 and not beside_api
         self._own_workers = 0 if remote else workers
         self._machine = self._start("worker", "--workers", workers, "--data-dir", folder / "worker") if remote else None
 
@@ -128,8 +133,10 @@ class Server:
 
 
 @contextmanager
-def serving(folder: Path, workers: int = 1, command: Sequence[str] = COMMAND, **settings: Any) -> Iterator[Server]:
-    server = Server(folder, command, workers, settings)
+def serving(
+    folder: Path, workers: int = 1, command: Sequence[str] = COMMAND, beside_api: bool = False, **settings: Any
+) -> Iterator[Server]:
+    server = Server(folder, command, workers, settings, beside_api)
     try:
         server.start_api()
         yield server
