@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,6 +26,8 @@ class Backend:
         sqlite = URL.create("sqlite", database=str(settings.data_dir / "ssanova.db"))
         self.database = Database(settings.database_url or sqlite)
         self.store = open_store(settings, self.scratch_dir)
+        # Set once this store is known to be the one that the database's datasets are in.
+        self.sees_files = threading.Event()
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:

@@ -30,7 +30,6 @@ class Runtime:
         self.waiters = Waiters(backend)
         kind = BrokeredQueue if backend.settings.broker_url else LocalQueue
         self.queue: Queue = kind(backend, workers, self.waiters.notify)
-        self._is_marked = False
 
     def warm_workers(self) -> int:
         others = machines.warm_workers(self.backend) if self.backend.settings.broker_url else 0
@@ -50,9 +49,8 @@ class Runtime:
 
     def _mark_store(self) -> None:
         """Once, as soon as the store answers. Models still predict while it does not."""
-        if not self._is_marked:
+        if not self.backend.sees_files.is_set():
             mark_store(self.backend)
-            self._is_marked = True
 
     def _sweep_files(self) -> None:
         loose_files.sweep(self.backend)

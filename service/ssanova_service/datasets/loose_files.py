@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, insert, select
 from ssanova_service.backend import Backend
 from ssanova_service.db.clock import DatabaseSeconds
 from ssanova_service.db.tables import loose_files
-from ssanova_service.errors import Unavailable
+from ssanova_service.errors import StoreRefusal, Unavailable
 
 # A file has so long to reach the store and get its row. The sweep waits twice as long, so the two cannot meet.
 PUT_SECONDS = 6 * 3600
@@ -41,5 +41,11 @@ def remove(backend: Backend, key: str) -> None:
 def sweep(backend: Backend) -> None:
     with backend.database.read() as connection:
         keys = connection.scalars(select(loose_files.c.key).where(loose_files.c.expires <= DatabaseSeconds())).all()
+    refusals = []
     for key in keys:
-        remove(backend, key)
+        try:
+            remove(backend, key)
+        except StoreRefusal as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]

@@ -45,17 +45,17 @@ def _create(
             warnings=list(report.warnings),
             created_at=now(),
         )
-        loose_files.arriving(backend, _key(dataset.id))
-        backend.store.put(_key(dataset.id), parquet)
+        loose_files.arriving(backend, file_key(dataset.id))
+        backend.store.put(file_key(dataset.id), parquet)
     row = {**dataset.model_dump(mode="json"), "created_at": dataset.created_at, **idempotency}
     try:
         with backend.database.write() as connection:
             connection.execute(insert(datasets), row)
-            loose_files.arrived(connection, _key(dataset.id))
+            loose_files.arrived(connection, file_key(dataset.id))
     except Exception as error:
         # A commit whose answer was lost may still have happened. If it has not, the sweep finds the file.
         if not is_outage(error):
-            loose_files.remove(backend, _key(dataset.id))
+            loose_files.remove(backend, file_key(dataset.id))
         raise
     return dataset.id
 
@@ -80,8 +80,8 @@ def delete_dataset(backend: Backend, dataset_id: str) -> None:
         if user is not None:
             raise Conflict("dataset_in_use", f"The fit {user} is using this dataset. Wait for it or cancel it.")
         connection.execute(delete(datasets).where(datasets.c.id == dataset_id))
-        loose_files.leaving(connection, _key(dataset_id))
-    loose_files.remove(backend, _key(dataset_id))
+        loose_files.leaving(connection, file_key(dataset_id))
+    loose_files.remove(backend, file_key(dataset_id))
 
 
 def lock_dataset(connection: Connection, dataset_id: str) -> None:
@@ -95,7 +95,7 @@ def open_dataset(backend: Backend, dataset_id: str, expect: Sequence[Column] | N
         find(connection, datasets, select(datasets.c.id), dataset_id)
     with ExitStack() as stack:
         try:
-            path = stack.enter_context(backend.store.local(_key(dataset_id)))
+            path = stack.enter_context(backend.store.local(file_key(dataset_id)))
         except FileNotFoundError:
             detail = (
                 f"The file of the dataset {dataset_id} is not in {backend.store.name}. Give every process the same "
@@ -105,5 +105,5 @@ def open_dataset(backend: Backend, dataset_id: str, expect: Sequence[Column] | N
         yield open_table(path, expect=expect, limits=backend.settings.limits)
 
 
-def _key(dataset_id: str) -> str:
+def file_key(dataset_id: str) -> str:
     return f"{dataset_id}.parquet"

@@ -96,8 +96,13 @@ class S3Store:
         return False
 
     def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError), _asking("delete"):
-            self._files.delete_file(self._path(key))
+        try:
+            with suppress(FileNotFoundError), _asking("delete"):
+                self._files.delete_file(self._path(key))
+        except StoreRefusal as error:
+            # Arrow first looks for the file. Without the right to list, AWS answers with a denial if it is not there.
+            if not (error.code == "storage_denied" and "HeadObject" in str(error.__cause__) and self.has(_PROBE)):
+                raise
 
     def check(self) -> None:
         """The first check writes a file, and later ones only look for it."""

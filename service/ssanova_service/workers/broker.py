@@ -23,6 +23,7 @@ class BrokeredQueue:
         on_end: Callable[[bool], None] = lambda _: None,
     ) -> None:
         app = celery_app(backend.settings)
+        self._sees_files = backend.sees_files
         self._publisher = Publisher(backend, app)
         self._local = LocalQueue(backend, count, on_change, self._is_away)
         self._consumer = Consumer(backend, app, self._local.pool, self._publisher, on_end)
@@ -46,4 +47,4 @@ class BrokeredQueue:
         self._publisher.stop()
 
     def _is_away(self) -> bool:
-        return self._publisher.is_failing or self._consumer.seconds_away > CHECK_SECONDS
+        return self._sees_files.is_set() and (self._publisher.is_failing or self._consumer.seconds_away > CHECK_SECONDS)

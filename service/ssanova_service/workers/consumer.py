@@ -36,6 +36,7 @@ class Consumer:
         self._backend, self._app, self._pool, self._publisher, self._on_end = backend, app, pool, publisher, on_end
         self._thread = threading.Thread(target=self._consume, name="consumer", daemon=True)
         self._away_since: float | None = None
+        self._has_connected = False
 
     @property
     def seconds_away(self) -> float:
@@ -52,9 +53,11 @@ class Consumer:
         state.should_stop = 0
 
     def join(self) -> None:
-        self._thread.join(_STOP_SECONDS)
+        if self._backend.sees_files.is_set():
+            self._thread.join(_STOP_SECONDS)
 
     def _consume(self) -> None:
+        self._backend.sees_files.wait()
         if not self._pool.wait_until_free():
             return
         self._away_since = time.monotonic()
@@ -62,18 +65,24 @@ class Consumer:
         self._app.set_default()
         self._app.task(name=TASK, shared=False)(self._run)
         self._app.steps["consumer"].add(self._connection_step())
+        # RabbitMQ ends a worker whose message waits half an hour for its acknowledgement, as that of a long fit does.
+        while (failed := self._has_failed()) and self._has_connected and self._pool.wait_until_free():
+            self._has_connected = False
+        self._on_end(failed)
+
+    def _has_failed(self) -> bool:
+        """Runs Celery's worker to its end."""
         name = f"ssanova@{unique_name()}"
         quiet = {"without_gossip": True, "without_mingle": True, "without_heartbeat": True}
-        failed = True
         try:
             worker = self._app.WorkController(hostname=name, pool="threads", concurrency=self._pool.count, **quiet)
             worker.start()
-            failed = bool(worker.exitcode)
         except Exception:
             logger.exception("Celery's worker could not start.")
+            return True
         finally:
             self._away_since = time.monotonic()
-            self._on_end(failed)
+        return bool(worker.exitcode)
 
     def _connection_step(self) -> type:
         from celery.bootsteps import StartStopStep
@@ -86,6 +95,7 @@ class Consumer:
 
             def start(self, consumer: Any) -> None:
                 owner._away_since, self.tick = None, consumer.timer.call_repeatedly(_TICK_SECONDS, lambda: None)
+                owner._has_connected = True
 
             def stop(self, consumer: Any) -> None:
                 if self.tick is not None:

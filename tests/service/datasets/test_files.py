@@ -1,5 +1,6 @@
 """No file outlasts its dataset, and none is removed while anything may need it."""
 
+import shutil
 from contextlib import closing
 
 import pytest
@@ -61,7 +62,7 @@ def test_a_file_that_the_sweep_may_take_gets_no_row(backend, idle, stored, monke
     assert (ok(idle.get("/v1/datasets"))["items"], backend.store.has(stored[0])) == ([], False)
 
 
-def test_a_store_is_known_by_its_mark(backend, stored, tmp_path, caplog):
+def test_a_store_is_known_by_its_mark(backend, idle, stored, tmp_path):
     assert not sees_marked_store(backend)
     for _ in range(2):
         mark_store(backend)
@@ -72,9 +73,15 @@ def test_a_store_is_known_by_its_mark(backend, stored, tmp_path, caplog):
     with closing(Backend(backend.settings.model_copy(update=elsewhere))) as other:
         with pytest.raises(StoreRefusal, match="cannot see the API's datasets"):
             sees_marked_store(other)
+        key = service.file_key(upload(idle, sample(5)))
+        with pytest.raises(StoreRefusal, match="datasets are kept in"):
+            mark_store(other)
+        assert sees_marked_store(backend)
+        assert not other.sees_files.is_set()
+        with backend.store.local(key) as path:
+            other.store.put(key, shutil.copy(path, tmp_path / key))
         mark_store(other)
         assert sees_marked_store(other)
-    assert "is another store" in caplog.text
 
 
 def test_a_fit_whose_file_is_missing_says_where_it_looked(backend, idle, stored):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from unittest.mock import Mock
 
 import pytest
 from fastapi.testclient import TestClient
@@ -135,3 +136,15 @@ def test_the_documented_setting_turns_the_new_checksums_off(s3, tmp_path):
     requests = b"".join(sent).lower()
     assert b"content" in requests
     assert not any(name in requests for name in (b"x-amz-checksum-", b"x-amz-trailer", b"aws-chunked"))
+
+
+def test_a_missing_file_may_be_deleted_where_the_store_denies_that_it_is_missing(s3, tmp_path, monkeypatch):
+    store = S3Store(f"s3://a:b@denying?endpoint_override=http://{s3}&allow_bucket_creation=true", tmp_path)
+    store.check()
+    files = Mock(wraps=store._files)
+    monkeypatch.setattr(store, "_files", files)
+    files.delete_file.side_effect = OSError("AWS Error ACCESS_DENIED during HeadObject operation: No response body.")
+    store.delete("missing")
+    files.delete_file.side_effect = OSError("AWS Error ACCESS_DENIED during DeleteObject operation: Access Denied")
+    with pytest.raises(StoreRefusal, match="right to delete"):
+        store.delete("present")

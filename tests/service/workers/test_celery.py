@@ -49,8 +49,10 @@ def test_waiting_fits_are_messages_and_running_ones_are_active_tasks(tmp_path, p
         monkeypatch.setenv(name, f"redis://127.0.0.1:{free_port()}/0")
     with serving(tmp_path, **place) as server:
         monkeypatch.undo()
-        client, dataset_id = server.client, upload(server.client, sample(5000))
-        first = running(client, submit(client, dataset_id, **ENDLESS))
+        client, dataset_id = server.client, upload(server.client, sample(30_000))
+        # Minutes, since each of Celery's commands waits for seconds.
+        selector = ENDLESS["selector"] | {"subsample_size": 14_000}
+        first = running(client, submit(client, dataset_id, **ENDLESS | {"selector": selector}))
         behind = [submit(client, dataset_id, "y ~ x") for _ in range(3)]
         until(lambda: waiting(broker) == behind)
         ((name, reply),) = until(lambda: celery(place, "inspect", "ping")).items()
