@@ -1,8 +1,6 @@
 """Likelihoods beside mgcv's bam, with and without ASP's start, and the memory of a large binomial fit."""
 
 import statistics
-import subprocess
-import sys
 import tempfile
 import timeit
 from functools import partial
@@ -16,18 +14,12 @@ import typer
 
 import ssanova
 from benchmarks.family_cases import FamilyCase, family_cases
+from benchmarks.isolated import fit_alone
 from benchmarks.peer import r_peer
 from benchmarks.report import print_table
 
 _LARGE = 100_000
 _R_FAMILIES = {"binomial": "binomial()", "poisson": "poisson()", "gamma": 'Gamma("log")', "negative_binomial": "nb()"}
-# Not ru_maxrss, which a child inherits from its parent.
-_FIT = r"""
-import re, sys, ssanova
-found = ssanova.fit(sys.argv[1], "y ~ x1 * x2 + x3", family="binomial", threads=2).diagnostics
-status = open("/proc/self/status").read()
-print(found.seconds["total"], found.passes, int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6)
-"""
 
 
 def main(
@@ -98,8 +90,9 @@ def _memory(n: int) -> None:
                 x1, x2, x3, draw = random.random((4, min(n - start, 1_000_000)))
                 chance = 1 / (1 + np.exp(2 - np.sin(6 * x1) * np.cos(3 * x2) - x3**2))
                 writer.write_table(pa.table([x1, x2, x3, draw < chance], schema=schema))
-        seconds, passes, peak = subprocess.check_output([sys.executable, "-c", _FIT, path], text=True).split()
-    row = {"rows": f"{n:,}", "seconds": f"{float(seconds):.1f}", "passes": passes, "peak, MB": f"{float(peak):.0f}"}
+        found = fit_alone(path, {"formula": "y ~ x1 * x2 + x3", "family": "binomial"})
+    peak = f"{found.peak_bytes / 1e6:.0f}"
+    row = {"rows": f"{n:,}", "seconds": f"{found.seconds:.1f}", "passes": found.passes, "peak, MB": peak}
     print_table([row], "A binomial fit of a Parquet file, in a process of its own")
 
 

@@ -15,6 +15,7 @@ engines <- list(
   "bam" = function(formula, data, ...) mgcv::bam(formula, data = data, discrete = TRUE, nthreads = 2, ...),
   "gam-gcv" = function(formula, data) mgcv::gam(formula, data = data, method = "GCV.Cp"),
   "gam-reml" = function(formula, data) mgcv::gam(formula, data = data, method = "REML"),
+  "lmer" = function(formula, data) lme4::lmer(formula, data = data),
   "gss" = function(formula, data) gss::ssanova(formula, data = data, alpha = 1, id.basis = which(data$is_basis == 1))
 )
 
@@ -33,7 +34,11 @@ while (length(line <- readLines(requests, 1))) {
     seconds[k] <- as.numeric(Sys.time() - start, units = "secs")
   }
   test <- read_frame(file.path(folder, "test"))
-  predictions <- if (request[1] == "bam") predict(fit, test, discrete = FALSE) else predict(fit, test)
+  predictions <- switch(request[1],
+    bam = predict(fit, test, discrete = FALSE),
+    lmer = predict(fit, test, allow.new.levels = TRUE),
+    predict(fit, test)
+  )
   writeBin(as.numeric(predictions), file.path(folder, "predictions"))
   if (request[1] == "gss") {
     cat(median(seconds), length(fit$c) + length(fit$d), fit$score, "\n")

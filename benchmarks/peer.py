@@ -1,4 +1,4 @@
-"""One warm R process that fits with mgcv or gss. Only the fit is timed, with the data already in R's memory."""
+"""One warm R process that fits with mgcv, gss or lme4. Only the fit is timed, with the data already in R's memory."""
 
 import os
 import shutil
@@ -37,7 +37,8 @@ class Peer:
         assert self._process.stdin and self._process.stdout
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            levels = {one: sorted(train[one].unique()) for one in train.select_dtypes(exclude=["number", "bool"])}
+            factors = train.select_dtypes(exclude=["number", "bool"])
+            levels = {one: sorted({*train[one].unique(), *test[one].unique()}) for one in factors}
             _write(train, levels, folder / "train")
             _write(test, levels, folder / "test")
             print(engine, formula, repeats, folder, f"list({options})", sep="\t", file=self._process.stdin, flush=True)
@@ -56,7 +57,8 @@ def r_peer(blas_threads: int = 1) -> Iterator[Peer]:
     """bam has two threads of its own. More for BLAS would fight with them, and about double its time."""
     if not has_r():
         raise SystemExit(
-            "This needs R. On Debian: apt-get install r-base-core r-cran-mgcv r-cran-gss libopenblas0-pthread"
+            "This needs R. On Debian: apt-get install r-base-core r-cran-mgcv r-cran-gss r-cran-lme4 "
+            "libopenblas0-pthread"
         )
     command = ["Rscript", str(Path(__file__).with_name("peer.R"))]
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": str(blas_threads)}

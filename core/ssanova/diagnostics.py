@@ -46,6 +46,9 @@ class TermRecord(_Record):
     collinearity: float | None = Field(description="κ: 1 if the term is orthogonal to the others.")
     cos_response: float | None
     cos_residual: float | None
+    sd: float | None = Field(
+        default=None, description="For a nominal factor of 3 or more levels: the standard deviation between them."
+    )
 
 
 class FamilyRecord(_Record):

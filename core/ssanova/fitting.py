@@ -1,10 +1,12 @@
 """The method: scan, select, pass, solve."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ssanova.bases.grouped.choice import grouping_factors_of
 from ssanova.bases.memory import require_within_limits
 from ssanova.errors import InputError
 from ssanova.estimation.mean import estimate
@@ -83,7 +85,8 @@ def fit_table(
             training = read_training_set(table, plan, monitor, pool)
             _require_rows(training, options.selector)
             for structure in filter(None, (training.structure, training.spread_structure)):
-                require_within_limits(structure, training.n, training.distinct, plan)
+                factors = grouping_factors_of(replace(training, structure=structure), options)
+                require_within_limits(structure, training.n, training.distinct, plan, factors)
         if options.spread is None:
             mean, spread = estimate(options, training, pool), None
         else:
@@ -114,6 +117,10 @@ def warm_up() -> None:
     for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
     fit(data, "y ~ x", autocorrelation=True)
+    grouped = data | {"many": np.arange(len(x)) % 300, "more": random.integers(400, size=len(x)).astype(str)}
+    grouped["many"] = grouped["many"].astype(str)
+    model = fit(grouped, "y ~ x + many + more", basis=SplineBasis(knots=(6,)))
+    Model.from_bytes(model.to_bytes()).evaluate(grouped, interval="confidence")
     # Enough rows of few values for the pass to sum them in tables.
     rounded = {"x": x.round(1), "z": z.round(1), "g": data["g"], "y": random.poisson(1 + x)}
     fit({name: np.tile(values, 100) for name, values in rounded.items()}, "y ~ x * z + g", family="poisson")

@@ -13,7 +13,7 @@ class Limits:
     columns: int = 10_000
     formula_length: int = 100_000
     terms: int = 2_000
-    levels: int = 5_000
+    levels: int = 1_000_000
     coefficients: int = 20_000
     memory_bytes: int = 4 * 2**30
 

@@ -39,7 +39,7 @@ def test_a_file_gives_the_same_fit(data, fitted, tmp_path):
 def test_the_model_does_not_depend_on_threads_and_on_chunks_only_by_rounding(data, fitted, threads, monkeypatch):
     assert_array_equal(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted)
     monkeypatch.setattr(reader, "_CHUNK_ROWS", 1024)
-    monkeypatch.setattr(partitions, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(partitions, "KEPT_BYTES", 0)
     assert_allclose(ssanova.fit(data, FORMULA, threads=threads).predict(data), fitted, rtol=0, atol=1e-12)
 
 

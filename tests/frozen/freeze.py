@@ -37,6 +37,7 @@ MODELS = {
     "binomial": {"basis": SPLINE, "response": "outcome", "family": {"name": "binomial", "positive": "lost"}},
     "negative_binomial": {"basis": SPLINE, "response": "count", "family": "negative_binomial"},
     "spread": {"basis": SPLINE, "spread": "x + g"},
+    "grouped": {"basis": SPLINE, "more": " + x * shop"},
 }
 
 
@@ -44,6 +45,7 @@ def responses():
     data, random = mixed_data(200), np.random.default_rng(1)
     eta = data["truth"] + np.sin(5 * data["x"]) - 1
     outcome = np.where(random.logistic(eta) > 0, "lost", "won")
+    data["shop"] = (np.arange(200) % 140).astype(str)
     return pa.table(data | {"outcome": outcome, "count": random.negative_binomial(3, 3 / (3 + np.exp(eta)))})
 
 
@@ -58,7 +60,7 @@ def freeze(folder):
         expected = {"request": request, "dataset_id": dataset_id, "models": {}}
         for name, own in MODELS.items():
             options = {"variables": VARIABLES, "weights": "w", "offset": "truth", **own}
-            formula = f"{options.pop('response', 'y')} ~ x * g + t + z + flag"
+            formula = f"{options.pop('response', 'y')} ~ x * g + t + z + flag{options.pop('more', '')}"
             fit_id = submit(client, dataset_id, formula, **options)
             run_fit(backend, fit_id, "worker")
             ok(client.put(f"/v1/aliases/{name}", json={"model_id": ok(client.get(f"/v1/fits/{fit_id}"))["model_id"]}))

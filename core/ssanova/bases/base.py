@@ -178,6 +178,11 @@ class Fitter(Protocol):
     """One model on one training set, as a selector sees it."""
 
     @property
+    def needs_all_rows(self) -> bool:
+        """Whether no subsample can tell the smoothing parameters."""
+        ...
+
+    @property
     def least_rows(self) -> int:
         """The size below which a subsample cannot tell the smoothing parameters."""
         ...

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from ssanova.bases.base import BasisFitter, Fitter, SolvedFit
+from ssanova.bases.grouped.basis import GroupedFitter
+from ssanova.bases.grouped.choice import grouping_factors_of
 from ssanova.bases.kernel.basis import KernelFitter
 from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import InputError
@@ -46,6 +48,8 @@ def _fitter(options: FitOptions, training: TrainingSet, threads: Threads) -> Fit
     basis: BasisFitter
     if isinstance(options.basis, KernelBasis):
         basis = KernelFitter(options.basis, training, options.seed, threads)
+    elif factors := grouping_factors_of(training, options):
+        basis = GroupedFitter(options.basis, options.autocorrelation, training, threads, factors)
     else:
         basis = SplineFitter(options.basis, options.autocorrelation, training, threads)
     return basis if options.is_least_squares else LikelihoodFitter(basis, family_of(options.family), training, threads)

@@ -51,7 +51,7 @@ def diagnose(
         deviance_explained=explained,
         subspaces=_subspaces(mean),
         asp=selection.asp,
-        terms=_terms(mean, shape),
+        terms=_terms(mean, shape, math.sqrt(dispersion) * training.scale),
         spread=_spread(spread.estimate) if spread else None,
         passes=training.monitor.passes,
         seconds=training.monitor.seconds(),
@@ -85,20 +85,28 @@ def _subspaces(estimate: Estimate) -> list[SubspaceRecord]:
     ]
 
 
-def _terms(estimate: Estimate, shape: Geometry) -> list[TermRecord]:
+def _terms(estimate: Estimate, shape: Geometry, sigma: float) -> list[TermRecord]:
     structure, fit = estimate.training.structure, estimate.fit
     edf = np.zeros(len(structure.terms))
     for subspace, own in zip(structure.penalised, fit.subspace_edf, strict=True):
         edf[subspace.term] += own
     for index, subspace in enumerate(structure.unpenalised):
         edf[subspace.term] += index not in fit.aliased
+    # A level's effect has the prior variance σ²θ/(nλ).
+    spreads = {
+        subspace.term: sigma * math.exp(-ratio / 2) / math.sqrt(estimate.training.n)
+        for subspace, ratio in zip(structure.penalised, estimate.selection.log_ratios, strict=True)
+        if [structure.predictors[one].type for one in subspace.variables] == ["nominal"]
+    }
     names, records = ("share", "collinearity", "cos_response", "cos_residual"), []
     for term, label in enumerate(structure.term_labels):
         figures = {name: value if math.isfinite(value := getattr(shape, name)[term]) else None for name in names}
-        records.append(TermRecord(label=label, edf=edf[term], **figures))
+        records.append(TermRecord(label=label, edf=edf[term], sd=spreads.get(term), **figures))
     return records
 
 
 def _spread(estimate: Estimate) -> SpreadRecord:
     shape = geometry(estimate.fit.surface.decomposition, estimate.fit.rss)
-    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape))
+    # Its surface is log σ².
+    sigma = math.sqrt(estimate.fit.rss / max(estimate.training.n - estimate.fit.edf, 1.0)) / 2
+    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape, sigma))

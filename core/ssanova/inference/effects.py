@@ -15,6 +15,8 @@ from ssanova.runtime.arrays import Floats
 _POINTS = {1: 200, 2: 40}
 _SLICES = (0.1, 0.5, 0.9)
 _MOST_POINTS = 20_000
+# An interaction is given at so many of a factor's levels at most, evenly spaced. A main effect has them all.
+_MOST_CURVES, _MOST_LEVELS = 1000, 5000
 # Away from the data, an effect may leave its range over them by this share of the response's range.
 _BEYOND = 0.25
 # The same on a link's scale, such as the log odds.
@@ -85,6 +87,12 @@ def _axes(description: Description, sample: StoredSample, variables: tuple[int, 
     predictors = description.structure.predictors
     numeric = [variable for variable in variables if not predictors[variable].is_factor]
     axes = {v: np.arange(float(len(predictors[v].levels))) for v in variables if v not in numeric}
+    if len(variables) > 1:
+        most = _MOST_CURVES if numeric else _MOST_LEVELS
+        axes = {
+            v: codes[np.linspace(0, len(codes) - 1, min(len(codes), most)).round().astype(np.int64)]
+            for v, codes in axes.items()
+        }
     axes |= {v: np.unique(np.quantile(sample.points[v], _SLICES, method="nearest")) for v in numeric[2:]}
     if drawn := numeric[:2]:
         room = (_MOST_POINTS / math.prod(map(len, axes.values()))) ** (1 / len(drawn))

@@ -1,7 +1,8 @@
 """What a level that the fit did not see adds to the variance of a prediction.
 
 Such a row is predicted as the mean over the factor's levels. Its own level is taken to be one more like those: the
-variance is that of their effects at the row's other values, each with its own uncertainty.
+variance is that of their effects at the row's other values, each with its own uncertainty. Where the levels are
+many, it is simply the prior's.
 """
 
 import math
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssanova.bases.base import Component, Surface
+from ssanova.bases.grouped.surface import GroupedSurface
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.terms.structure import Structure
@@ -32,6 +34,7 @@ def level_spread(
 ) -> LevelSpread | None:
     """None if no row has a new level. `sigma` is that of the scaled response."""
     factors = np.flatnonzero([predictor.is_factor for predictor in structure.predictors])
+    grouped = [one.variable for one in surface.groupings] if isinstance(surface, GroupedSurface) else []
     is_new = points[factors] < 0
     rows = np.flatnonzero(is_new.any(axis=0))
     if not len(rows):
@@ -39,7 +42,7 @@ def level_spread(
     spread = LevelSpread(np.zeros(points.shape[1]), np.full(points.shape[1], np.inf))
     patterns, which = np.unique(is_new[:, rows], axis=1, return_inverse=True)
     for index, pattern in enumerate(patterns.T):
-        own, new = rows[which.ravel() == index], factors[pattern]
+        own, new = rows[which.ravel() == index], np.setdiff1d(factors[pattern], grouped)
         terms = tuple(
             t for t, term in enumerate(structure.terms) if component.includes(t, term) and np.isin(term, new).any()
         )
@@ -50,6 +53,8 @@ def level_spread(
             )
             # The levels' mean is itself an estimate.
             spread.variances[own], spread.df[own] = squares * (count + 1) / (count - 1), count - 1
+    if isinstance(surface, GroupedSurface):
+        spread.variances[:] += sigma**2 * surface.new_level_variances(points, component)
     return spread
 
 

@@ -1,14 +1,14 @@
 """The geometric diagnostics of Gu (2004). They are inner products over all rows, so a Gram holds them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ssanova.bases.base import CONSTANT, Decomposition
 from ssanova.runtime.arrays import Floats
-from ssanova.solvers.gram import Gram
-from ssanova.solvers.ridge import NULL, Posterior, Ridge
+from ssanova.solvers.elimination import ridge_of
+from ssanova.solvers.ridge import NULL, Posterior
 
 # A subspace that was smoothed away is still allowed about so much freedom to stand in for a dropped term.
 _LEAST_SMOOTHING = 1e-3
@@ -31,8 +31,9 @@ class Geometry:
 
 def geometry(decomposition: Decomposition, rss: float) -> Geometry:
     gram, parts = decomposition.gram, decomposition.parts
-    sums = gram.xx[0] @ parts
-    inner = parts.T @ gram.xx @ parts - np.outer(sums, sums) / gram.xx[0, 0]
+    products = gram.times(parts)
+    sums = products[0]
+    inner = parts.T @ products - np.outer(sums, sums) / gram.xx[0, 0]
     with_response = gram.xy @ parts - sums * gram.xy[0] / gram.xx[0, 0]
     with_fit, squares = inner.sum(axis=1), np.maximum(inner.diagonal(), 0.0)
     present = squares > 1e-120 * gram.total_squares
@@ -59,13 +60,14 @@ def projection_ratio(decomposition: Decomposition, posterior: Posterior, kept_te
     gram, coefficients = decomposition.gram, decomposition.coefficients
     kept = np.isin(decomposition.terms, [CONSTANT, *kept_terms])
     dropped = np.where(kept, np.delete(decomposition.parts, list(kept_terms), axis=1).sum(axis=1), coefficients)
-    total = coefficients @ gram.xx @ coefficients - (gram.xx[0] @ coefficients) ** 2 / gram.xx[0, 0]
+    with_fit = gram.times(coefficients)
+    total = coefficients @ with_fit - with_fit[0] ** 2 / gram.xx[0, 0]
     if kept.all() or total <= 0:
         return 0.0
-    products, columns = gram.xx @ dropped, np.flatnonzero(kept)
-    target = Gram(gram.xx, products, float(dropped @ products), gram.n).take(columns)
+    products, columns = gram.times(dropped), np.flatnonzero(kept)
+    target = replace(gram, xy=products, yy=float(dropped @ products)).take(columns)
     groups = decomposition.groups[columns]
     largest = np.full(len(posterior.log_ratios), 1e-100)
-    np.maximum.at(largest, groups[groups != NULL], target.xx.diagonal()[groups != NULL] / gram.n)
-    solution = Ridge(target, groups).solve(np.minimum(posterior.log_ratios, np.log(_LEAST_SMOOTHING * largest)))
+    np.maximum.at(largest, groups[groups != NULL], target.diagonal()[groups != NULL] / gram.n)
+    solution = ridge_of(target, groups).solve(np.minimum(posterior.log_ratios, np.log(_LEAST_SMOOTHING * largest)))
     return min(solution.rss / float(total), 1.0)

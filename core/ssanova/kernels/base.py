@@ -69,5 +69,9 @@ class Factor(ABC):
     def root(self) -> Floats:
         """K × (K − 1) features, whose products sum to the kernel."""
 
+    def diagonal(self) -> Floats:
+        """R(k, k) for each level."""
+        return (self.root() ** 2).sum(axis=1)
+
 
 Kernel = Continuous | Factor

@@ -10,3 +10,6 @@ class Nominal(Factor):
 
     def root(self) -> Floats:
         return np.ascontiguousarray(helmert(self.size).T)
+
+    def diagonal(self) -> Floats:
+        return np.full(self.size, 1 - 1 / self.size)

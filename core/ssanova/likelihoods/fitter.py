@@ -51,6 +51,10 @@ class LikelihoodFitter:
         self._outcome: Outcome | None = None
 
     @property
+    def needs_all_rows(self) -> bool:
+        return self._basis.needs_all_rows
+
+    @property
     def least_rows(self) -> int:
         return self._basis.least_rows
 
@@ -89,7 +93,7 @@ class LikelihoodFitter:
         if outcome is None or not np.array_equal(outcome.optimum.log_ratios, log_ratios):
             # Without a pilot the smoothing was given, and whoever gives it gets the exact solution.
             point, stopping = (self._pilot.point, self._stopping) if self._pilot else (self._cold, _EXACT)
-            if self._training.is_sampled:
+            if self._training.is_sampled and not self.needs_all_rows:
                 point = self._fit_sample(point, log_ratios).point
             outcome = iterate(self._basis, self._training, self._centre, point, log_ratios, None, stopping)
         with self._training.monitor.phase("solve"):

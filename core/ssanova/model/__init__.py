@@ -149,7 +149,7 @@ class Model:
 
     def predict_quickly(self, rows: Sequence[Mapping[str, Any]], options: PredictOptions) -> Prediction | None:
         """For a few rows: None if they need slow standard errors. A model's first ones cost a factorisation."""
-        is_quick = self._has_given_se and len(self.surface.posterior.coefficients) < 1000
+        is_quick = self._has_given_se and len(self.surface.posterior.gram.xx) < 1000
         evaluator = Evaluator(self.description, self.surface, self.spread_surface, options, may_give_se=is_quick)
         try:
             return evaluator.answer(*evaluator.inputs.of_rows(rows))

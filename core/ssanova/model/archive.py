@@ -3,7 +3,6 @@
 import io
 import math
 import zipfile
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -13,34 +12,32 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from ssanova.bases.base import Arrays, Surface
+from ssanova.bases.grouped.surface import GROUPED, GroupedSurface
 from ssanova.bases.kernel.surface import KernelSurface
-from ssanova.bases.packing import pack_gram, unpack_gram
+from ssanova.bases.packing import pack_gram, prefixed, under, unpack_gram
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.diagnostics import AspRecord, SubsampleRecord
 from ssanova.errors import InputError
 from ssanova.inference.description import Description
 from ssanova.limits import Limits
 from ssanova.rows.sample import StoredSample
+from ssanova.solvers.block_gram import BlockGram
 from ssanova.solvers.ridge import NULL, Posterior
 from ssanova.terms.formula import MAX_ORDER
 from ssanova.terms.structure import Structure
 
 FORMAT = "ssanova-model"
-VERSION = 2
+VERSION = 3
 
 _MANIFEST = "model.json"
 _SPREAD = "spread_"
 _DESCRIPTION = TypeAdapter(Description)
-_SURFACES: dict[str, Callable[[Structure, Posterior, Arrays, int], Surface]] = {
-    "spline": SplineSurface.from_arrays,
-    "kernel": KernelSurface.from_arrays,
-}
 
 
 def write(description: Description, surface: Surface, sample: StoredSample, spread: Surface | None) -> bytes:
     arrays = _surface_arrays(surface) | {f"sample_{name}": one for name, one in vars(sample).items() if one is not None}
     if spread is not None:
-        arrays |= {_SPREAD + name: array for name, array in _surface_arrays(spread).items()}
+        arrays |= prefixed(_SPREAD, _surface_arrays(spread))
     manifest = {"format": FORMAT, "version": VERSION, "model": _DESCRIPTION.dump_python(description, mode="json")}
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -67,10 +64,9 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
         if manifest["version"] == 1 and "margin_variables" in arrays:
             arrays["margins_held"] = np.zeros_like(arrays["margin_variables"])
         n, most, spread = description.diagnostics.n, limits.coefficients, None
-        surface = _SURFACES[description.options.basis.kind](description.structure, _posterior(arrays, n), arrays, most)
+        surface = _surface(description.options.basis.kind, description.structure, arrays, n, most)
         if description.spread is not None:
-            own = {name.removeprefix(_SPREAD): array for name, array in arrays.items() if name.startswith(_SPREAD)}
-            spread = SplineSurface.from_arrays(description.of_spread().structure, _posterior(own, n), own, most)
+            spread = _surface("spline", description.of_spread().structure, under(_SPREAD, arrays), n, most)
         return description, surface, _sample(arrays, description), spread
     except InputError:
         raise
@@ -88,6 +84,15 @@ def read(data: bytes, limits: Limits) -> tuple[Description, Surface, StoredSampl
     ) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
     raise InputError("invalid_model", f"This is not a valid ssanova model file: {reason}.")
+
+
+def _surface(basis: str, structure: Structure, arrays: Arrays, n: int, most: int) -> Surface:
+    posterior = _posterior(arrays, n)
+    if GROUPED in arrays:
+        return GroupedSurface.from_arrays(structure, posterior, arrays, most)
+    if isinstance(posterior.gram, BlockGram):
+        raise ValueError("its Gram does not match its columns")
+    return (KernelSurface if basis == "kernel" else SplineSurface).from_arrays(structure, posterior, arrays, most)
 
 
 def _surface_arrays(surface: Surface) -> dict[str, NDArray[Any]]:

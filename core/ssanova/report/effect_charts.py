@@ -1,8 +1,7 @@
 """One term's effect: a curve, levels, a curve a level, or a heat map."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,8 @@ from matplotlib.axes import Axes
 from scipy.ndimage import maximum_filter
 
 from ssanova.inference.effects import TermGrid
+from ssanova.report.level_charts import MOST_LEVELS, summaries
+from ssanova.report.panel import Panel
 from ssanova.report.ratios import label_as_ratios
 from ssanova.report.style import BLUE, INK, PALE, PlainNumbers, mark, plain, positions, tidy
 from ssanova.report.text import PLAIN_EFFECT, EffectScale, figure
@@ -21,37 +22,10 @@ _MOST_SLICES = 6
 _MOST_CURVES = 10
 
 
-@dataclass(frozen=True)
-class Panel:
-    """A term, or a slice of one, over one or two variables. `rows` holds the sample's values of them.
-
-    A heat map's colours end at ±`reach`.
-    """
-
-    title: str
-    where: str
-    predictors: tuple[Predictor, ...]
-    axes: tuple[Floats, ...]
-    rows: Floats
-    value: Floats
-    lower: Floats
-    upper: Floats
-    reach: float
-    scale: EffectScale
-
-    def draw(self, axes: Axes) -> None:
-        factors = [predictor.is_factor for predictor in self.predictors]
-        if factors == [True]:
-            _levels(axes, self)
-        elif factors == [False] or (factors == [False, True] and len(self.axes[1]) <= _MOST_CURVES):
-            _curves(axes, self)
-        else:
-            _heat_map(axes, self)
-
-
 def panels(structure: Structure, sample: StoredSample, grid: TermGrid, scale: EffectScale) -> Iterator[Panel]:
     """Numeric variables are drawn first. Beyond two, a term is shown at a few values of the rest."""
-    order = sorted(range(len(grid.axes)), key=lambda k: structure.predictors[grid.variables[k]].is_factor)
+    counts = [len(structure.predictors[variable].levels) for variable in grid.variables]
+    order = sorted(range(len(counts)), key=lambda k: (counts[k] > 0, counts[k] > MOST_LEVELS))
     variables, axes = [grid.variables[k] for k in order], [grid.axes[k] for k in order]
     predictors = [structure.predictors[variable] for variable in variables]
     value, lower, upper = (array.transpose(order) for array in (grid.value, grid.lower, grid.upper))
@@ -63,7 +37,16 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid, scale: Ef
         where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))
         cut: Any = (..., *at)
         drawn = tuple(predictors[:2]), tuple(axes[:2]), rows
-        yield Panel(grid.label, where, *drawn, value[cut], lower[cut], upper[cut], reach, scale)
+        panel = Panel(grid.label, where, *drawn, value[cut], lower[cut], upper[cut], reach, scale, _chart(drawn[0]))
+        yield from summaries(panel) if len(drawn[0][-1].levels) > MOST_LEVELS else [panel]
+
+
+def _chart(predictors: Sequence[Predictor]) -> Callable[[Axes, Panel], None]:
+    factors = [predictor.is_factor for predictor in predictors]
+    if factors == [True]:
+        return _levels
+    has_curves = factors == [False] or (factors == [False, True] and len(predictors[1].levels) <= _MOST_CURVES)
+    return _curves if has_curves else _heat_map
 
 
 def _at(predictor: Predictor, unit: float) -> str:

@@ -18,7 +18,8 @@ from ssanova.inference.description import Description
 from ssanova.inference.effects import term_grid
 from ssanova.options import Binomial
 from ssanova.report import fit_charts, text
-from ssanova.report.effect_charts import Panel, panels
+from ssanova.report.effect_charts import panels
+from ssanova.report.panel import Panel
 from ssanova.report.residuals import calibration, fitted_means, quantile_residuals, standardised_residuals
 from ssanova.report.style import plain
 from ssanova.rows.sample import StoredSample
@@ -39,6 +40,7 @@ class _Section:
     scale: text.EffectScale
     effects: list[_Chart]
     pairs: list[_Chart]
+    headings: tuple[str, ...]
     terms: list[tuple[tuple[str, ...], float]]
     hidden: int
 
@@ -88,7 +90,6 @@ def report_page(
         found=found,
         method=text.method(description),
         headline=text.headline(description),
-        headings=text.TERM_HEADINGS,
         mean=_section(description, surface, sample, text.effect_scale(description)),
         spread=spread,
         spread_formula=text.spread_formula(description),
@@ -106,12 +107,14 @@ def _section(description: Description, surface: Surface, sample: StoredSample, s
     by_share = sorted(range(len(terms)), key=lambda term: -abs(terms[term].share or 0))[:_MOST_CHARTS]
     pairs = [term for term in by_share if len(structure.terms[term]) == 2 and structure.lower_terms[term]]
     shares = {term.label: text.figure(term.share, ".1%") for term in terms}
+    headings, *cells = text.term_rows(terms)
     draw = partial(_panels, description, surface, sample, scale)
     return _Section(
         scale,
         [(one.title, one.where or f"share {shares[one.title]}", _image(one.draw)) for one in draw(by_share)],
         [(one.title, "", _image(one.draw)) for one in draw(pairs, with_lower=True)],
-        [(text.term_cells(term), min(abs(term.share or 0), 1)) for term in terms],
+        headings,
+        [(own, min(abs(term.share or 0), 1)) for own, term in zip(cells, terms, strict=True)],
         len(terms) - len(by_share),
     )
 

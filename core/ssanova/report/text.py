@@ -8,7 +8,7 @@ import numpy as np
 from ssanova.diagnostics import Diagnostics, TermRecord
 from ssanova.inference.description import Description
 
-TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual")
+_TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual", "sd")
 
 
 @dataclass(frozen=True)
@@ -101,13 +101,18 @@ def spread_formula(description: Description) -> str:
     return f"log σ ~ {(description.options.spread or '').strip().removeprefix('~').strip()}"
 
 
-def term_cells(term: TermRecord) -> tuple[str, ...]:
-    cosines = (figure(cosine, ".3f") for cosine in (term.cos_response, term.cos_residual))
-    return term.label, figure(term.edf, ".1f"), figure(term.share, ".3f"), figure(term.collinearity, ".2f"), *cosines
+def term_rows(terms: list[TermRecord]) -> list[tuple[str, ...]]:
+    """The headings, and each term's cells. The last column is there only if a term has it."""
+    rows: list[tuple[str, ...]] = [_TERM_HEADINGS]
+    for term in terms:
+        cosines = (figure(cosine, ".3f") for cosine in (term.cos_response, term.cos_residual))
+        shape = figure(term.share, ".3f"), figure(term.collinearity, ".2f"), *cosines
+        rows.append((term.label, figure(term.edf, ".1f"), *shape, figure(term.sd)))
+    return rows if any(term.sd is not None for term in terms) else [row[:-1] for row in rows]
 
 
 def _term_table(terms: list[TermRecord]) -> list[str]:
-    table = [TERM_HEADINGS, *map(term_cells, terms)]
+    table = term_rows(terms)
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in table]
 

@@ -26,7 +26,7 @@ def numbers(array: pa.Array) -> Floats:
 def levels(array: pa.Array, matcher: LevelMatcher | None = None) -> tuple[list[str | None], Ints]:
     """The batch's own list of levels, and each row's place in it. None is missing."""
     if pa.types.is_dictionary(array.type):
-        found = array.dictionary.to_pylist()
+        found = array.dictionary.to_numpy(zero_copy_only=False).tolist()
     else:
         array = array.dictionary_encode()
         found = [to_level(value) for value in array.dictionary.to_pylist()]

@@ -70,9 +70,7 @@ class Encoding:
         def fill(variable: int) -> None:
             predictor, values = self.predictors[variable], raw.values[self.sources[variable]]
             if isinstance(values, Labels):
-                # A level that the predictor lacks is only in rows that were left out.
-                codes = [-1.0 if level is None else predictor.codes.get(level, -1.0) for level in values.levels]
-                np.take(np.array(codes, np.float64), values.places, out=points[variable], mode="clip")
+                np.take(values.book.codes(predictor), values.places, out=points[variable], mode="clip")
             else:
                 predictor.to_unit(values, points[variable])
 

@@ -5,11 +5,12 @@ depend on who runs which partition.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import TypeVar
 
+from ssanova.rows.levels import LevelBook
 from ssanova.rows.reader import Chunk, read_chunks
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
@@ -20,14 +21,14 @@ Value = TypeVar("Value")
 # Enough that merging two Gram matrices costs about 1% of making one.
 PARTITION_ROWS = 1 << 22
 # Data up to this size are read once and kept. Larger ones are read again for each pass.
-_KEPT_BYTES = 1 << 27
+KEPT_BYTES = 1 << 27
 
 
 @dataclass(frozen=True)
 class Partition:
     """Consecutive rows that can be read on their own: `table` holds them, and they begin at row `start` of `n_total`.
 
-    `threads` are for the function to share the partition's work among.
+    `threads` are for the function to share the partition's work among. Partitions may share the factors' `books`.
     """
 
     table: Table
@@ -35,16 +36,17 @@ class Partition:
     start: int
     n_total: int
     threads: Threads
+    books: Mapping[str, LevelBook]
     _kept: list[Chunk] = field(default_factory=list, repr=False)
 
     @property
     def is_kept(self) -> bool:
-        return self.n_total * len(self.plan.columns) * 8 <= _KEPT_BYTES
+        return self.n_total * len(self.plan.columns) * 8 <= KEPT_BYTES
 
     def chunks(self) -> Iterator[Chunk]:
         """In order, a few megabytes at a time."""
         kept = []
-        for chunk in self._kept or read_chunks(self.table, self.plan, self.start, self.threads):
+        for chunk in self._kept or read_chunks(self.table, self.plan, self.books, self.start, self.threads):
             self.threads.tick(chunk.start / self.n_total)
             if self.is_kept:
                 kept.append(chunk)
@@ -56,7 +58,10 @@ def split(table: Table, plan: Plan, threads: Threads) -> list[Partition]:
     """At least one partition. Where they begin depends on the table alone."""
     parts = table.split(PARTITION_ROWS)
     starts = itertools.accumulate((part.n_rows for part in parts), initial=0)
-    return [Partition(part, plan, start, table.n_rows, threads) for part, start in zip(parts, starts, strict=False)]
+    books = {spec.column.name: LevelBook(spec) for spec in plan.specs if spec.is_factor}
+    return [
+        Partition(part, plan, start, table.n_rows, threads, books) for part, start in zip(parts, starts, strict=False)
+    ]
 
 
 def over_rows(

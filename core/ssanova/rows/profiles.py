@@ -1,17 +1,21 @@
 """What the scan learns of one column from all rows in use, and the predictor that follows from it."""
 
+import itertools
 import math
-from collections import Counter
+import operator
 from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
 from ssanova.rows.distribution import EmpiricalDistribution
+from ssanova.rows.levels import LevelBook
 from ssanova.rows.reader import Labels
-from ssanova.runtime.arrays import Floats
+from ssanova.runtime.arrays import Floats, Ints
 from ssanova.tables.base import Clock
 from ssanova.tables.schema import long_integers_notice
 from ssanova.tables.summary import similar_levels
@@ -25,6 +29,9 @@ _PADDING = 0.05
 # With more levels than this share of its rows, most of a factor's levels have one row. A paired design has a half.
 _CROWDED_SHARE = 2 / 3
 _CROWDED_LEVELS = 10
+# Of an ordinal factor that declares more, only the levels with rows are kept: each costs a dense column.
+_MOST_DECLARED = 5000
+_WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 
 
 class Range:
@@ -82,40 +89,41 @@ class Range:
 class LevelCounts:
     """The number of rows of each of a factor's levels."""
 
-    def __init__(self, name: str, limits: Limits) -> None:
-        self._name, self._limits = name, limits
-        self._counts: Counter[str] = Counter()
+    def __init__(self, name: str, book: LevelBook, limits: Limits) -> None:
+        self._name, self._book, self._limits = name, book, limits
+        self._counts = np.zeros(0, np.int64)
 
     def add(self, labels: Labels) -> None:
-        for level, count in zip(labels.levels, np.bincount(labels.places).tolist(), strict=False):
-            if count and level is not None:
-                self._counts[level] += count
-        self._limits.require_levels(self._name, len(self._counts))
+        self._add(np.bincount(labels.places, minlength=len(self._counts)))
 
     def merge(self, other: "LevelCounts") -> None:
-        self._counts.update(other._counts)
-        self._limits.require_levels(self._name, len(self._counts))
+        self._add(np.pad(other._counts, (0, max(len(self._counts) - len(other._counts), 0))))
+
+    def _add(self, counts: Ints) -> None:
+        counts[: len(self._counts)] += self._counts
+        self._counts = counts
+        self._limits.require_levels(self._name, int(np.count_nonzero(counts)))
 
     def predictor(self, spec: PredictorSpec) -> Predictor | None:
         """None for a column with one level."""
-        seen = self._counts
+        seen = self._book.names(np.flatnonzero(self._counts))
         if len(seen) < 2:
             return None
-        levels = spec.levels or self._in_order(spec)
-        require_listed(self._name, seen, levels)
-        return Predictor(spec.column, spec.type or "nominal", levels=levels)
+        if spec.levels:
+            require_listed(self._name, seen.to_pylist(), spec.levels)
+        return Predictor(spec.column, spec.type or "nominal", levels=spec.levels or self._in_order(spec, seen))
 
-    def _in_order(self, spec: PredictorSpec) -> tuple[str, ...]:
-        seen, declared = self._counts, spec.column.order
-        if not seen.keys() <= set(declared):
-            return sorted_levels(list(seen), spec.column.duration)
+    def _in_order(self, spec: PredictorSpec, levels: pa.Array) -> tuple[str, ...]:
+        declared = spec.column.order
+        if not declared or not (seen := set(levels.to_pylist())) <= set(declared):
+            return sorted_levels(levels, spec.column.duration)
         # In an ordinal factor, a level without rows still sets its neighbours apart.
-        if spec.type == "ordinal" and len(declared) <= self._limits.levels:
+        if spec.type == "ordinal" and len(declared) <= min(self._limits.levels, _MOST_DECLARED):
             return declared
         return tuple(level for level in declared if level in seen)
 
     def warnings(self) -> list[Notice]:
-        name, n_levels, n_rows = self._name, len(self._counts), self._counts.total()
+        name, n_levels, n_rows = self._name, np.count_nonzero(self._counts), int(self._counts.sum())
         if n_levels < _CROWDED_LEVELS or n_levels <= _CROWDED_SHARE * n_rows:
             return []
         message = (
@@ -125,7 +133,8 @@ class LevelCounts:
         return [Notice("many_levels", message, name)]
 
     def by_code(self, predictor: Predictor) -> Floats:
-        return np.array([self._counts[level] for level in predictor.levels], float)
+        codes = self._book.codes(predictor)[: len(self._counts)].astype(np.int64)
+        return np.bincount(codes + 1, self._counts, len(predictor.levels) + 1)[1:].astype(np.float64)
 
 
 Profile = Range | LevelCounts
@@ -168,7 +177,8 @@ def _rounding_warnings(predictor: Predictor) -> list[Notice]:
         is_long = column.precision == "exact" and max(map(abs, predictor.domain)) >= EXACT_INTEGERS
         return [long_integers_notice(name)] if is_long else []
     bound = 2.0**24 if column.precision == "float32" else EXACT_INTEGERS
-    floats = (level for level in predictor.levels if column.precision != "exact" or "e+" in level)
+    is_rounded = column.precision != "exact"
+    floats = (level for level in predictor.levels if (is_rounded and len(level) > 7) or "e+" in level)
     if not any(bound <= abs(_value(level) or 0) < math.inf for level in floats):
         return []
     message = (
@@ -185,12 +195,30 @@ def _value(level: str) -> float | None:
         return None
 
 
-def sorted_levels(levels: list[str], clock: Clock | None) -> tuple[str, ...]:
+def sorted_levels(levels: pa.Array, clock: Clock | None) -> tuple[str, ...]:
     """Numbers and durations by value, text by code point: never by the order of the rows."""
-    values: dict[str, Decimal] = {}
-    for level in sorted(levels):
+    if all(pc.all(pc.match_substring_regex(part, _WHOLE)).as_py() for part in (levels[:1], levels)):
+        return _in_turn(levels, np.argsort(levels.cast(pa.int64()).to_numpy()))
+    by_text, values = _in_turn(levels, _text_order(levels)), dict[str, Decimal]()
+    for level in by_text:
         value = level if _value(level) is not None else parse_duration(level, clock)
         if value is None or Decimal(value).is_nan():
-            return tuple(sorted(levels))
+            return by_text
         values[level] = Decimal(value)
     return tuple(sorted(values, key=values.__getitem__))
+
+
+def _text_order(levels: pa.Array) -> Ints:
+    """Codes nearly always differ within 8 bytes of their common beginning, and numbers sort ten times as fast."""
+    first, last = (end.encode() for end in pc.min_max(levels).as_py().values())
+    start = sum(itertools.takewhile(bool, map(operator.eq, first, last)))
+    heads = pc.binary_slice(levels.cast(pa.large_binary()), start, start + 8)
+    zeros, nothing = (pa.scalar(bytes(count), pa.large_binary()) for count in (8, 0))
+    padded = pc.binary_slice(pc.binary_join_element_wise(heads, zeros, nothing), 0, 8)
+    keys = np.frombuffer(padded.buffers()[2], ">u8", len(levels)).astype(np.uint64)
+    order = np.argsort(keys)
+    return order if np.diff(keys[order]).all() else pc.sort_indices(levels).to_numpy()
+
+
+def _in_turn(levels: pa.Array, order: object) -> tuple[str, ...]:
+    return tuple(levels.take(order).to_numpy(zero_copy_only=False).tolist())

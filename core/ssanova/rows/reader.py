@@ -1,7 +1,7 @@
 """The rows that a fit uses, complete and of positive weight, a chunk at a time."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from ssanova.errors import InputError
 from ssanova.rows import columns
+from ssanova.rows.levels import MISSING, LevelBook
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
-from ssanova.tables.matching import LevelMatcher
 from ssanova.tables.opening import with_factors
-from ssanova.terms.planning import Plan, PredictorSpec
+from ssanova.terms.planning import Plan
 
 _CHUNK_VALUES = 1 << 21
 _CHUNK_ROWS = 1 << 17
@@ -24,17 +24,13 @@ _CHUNK_ROWS = 1 << 17
 
 @dataclass(frozen=True)
 class Labels:
-    """A factor's values, as each row's place in a list of levels that belongs to these rows alone."""
+    """A factor's values, as each row's place in a book."""
 
-    levels: Sequence[str | None]
+    book: LevelBook
     places: Ints
 
     def __getitem__(self, rows: Ints | Mask) -> "Labels":
-        places = self.places[rows]
-        if len(places) >= len(self.levels):
-            return Labels(self.levels, places)
-        used, places = np.unique(places, return_inverse=True)
-        return Labels([self.levels[place] for place in used], places)
+        return Labels(self.book, self.places[rows])
 
 
 @dataclass(frozen=True)
@@ -86,28 +82,33 @@ class Chunk:
         return np.cumsum(self.usable)[own] - 1
 
 
-def read_chunks(table: Table, plan: Plan, start: int, threads: Threads) -> Iterator[Chunk]:
-    """`table` may be a part of the user's table, with `start` rows before it."""
+def read_chunks(
+    table: Table, plan: Plan, books: Mapping[str, LevelBook], start: int, threads: Threads
+) -> Iterator[Chunk]:
+    """`table` may be a part of the user's table, with `start` rows before it. `books` has each factor's."""
     names = [column.name for column in plan.columns]
     coded = {
         column.name
         for column in (*(spec.column for spec in plan.specs), plan.series, plan.response_levels and plan.response)
         if column
-    }
-    table = with_factors(table, coded - {spec.column.name for spec in plan.specs if not spec.is_factor}, threads)
+    } - {spec.column.name for spec in plan.specs if not spec.is_factor}
+    # A factor that has a second role is needed as more than its places.
+    others = {column.name for column in (plan.response, plan.weights, plan.offset, plan.series) if column}
+    readers = {name: book.read for name, book in books.items() if name not in others}
+    table = with_factors(table, coded, threads, readers)
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
-        yield _chunk(batch, plan, start)
+        yield _chunk(batch, plan, books, start)
         start += batch.num_rows
 
 
-def _labels(array: pa.Array, spec: PredictorSpec) -> Labels:
-    return Labels(*columns.levels(array, LevelMatcher(spec.column, spec.levels) if spec.levels else None))
+def _labels(array: pa.Array, book: LevelBook) -> Labels:
+    return Labels(book, array.to_numpy() if pa.types.is_integer(array.type) else book.of_converted(array))
 
 
-def _chunk(batch: pa.RecordBatch, plan: Plan, start: int) -> Chunk:
+def _chunk(batch: pa.RecordBatch, plan: Plan, books: Mapping[str, LevelBook], start: int) -> Chunk:
     values: list[Floats | Labels] = [
-        _labels(batch[spec.column.name], spec) if spec.is_factor else columns.numbers(batch[spec.column.name])
-        for spec in plan.specs
+        _labels(batch[name], books[name]) if name in books else columns.numbers(batch[name])
+        for name in (spec.column.name for spec in plan.specs)
     ]
     response = _response(batch[plan.response.name], plan.response_levels)
     weights, offset = (columns.numbers(batch[one.name]) if one else None for one in (plan.weights, plan.offset))
@@ -154,22 +155,22 @@ def _require_possible(plan: Plan, response: Floats, usable: Mask | None, start: 
     _refuse(bad, plan.response.name, start, "invalid_response", reason)
 
 
-def _series(array: pa.Array) -> tuple[Floats | Labels, Ints]:
+def _series(array: pa.Array) -> tuple[Floats, Ints]:
+    """Numbers that are NaN where a value is missing, and the series."""
     if not pa.types.is_dictionary(array.type):
         numbers = columns.numbers(array)
         return numbers, (numbers + 0.0).view(np.int64)
-    labels = Labels(*columns.levels(array))
-    digests = b"".join(blake2b((level or "").encode(), digest_size=8).digest() for level in labels.levels)
-    return labels, np.frombuffer(digests, np.int64)[labels.places]
+    levels, places = columns.levels(array)
+    digests = b"".join(blake2b((level or "").encode(), digest_size=8).digest() for level in levels)
+    return np.array([np.nan if level is None else 0.0 for level in levels])[places], np.frombuffer(digests, np.int64)[
+        places
+    ]
 
 
 def _missing(name: str, column: Floats | Labels, weighted: Mask | None, start: int) -> Mask | None:
     """Which of the rows that have a weight lack a value, if any do."""
     if isinstance(column, Labels):
-        is_missing = np.array([level is None for level in column.levels])
-        if not is_missing[: column.places.max(initial=0) + 1].any():
-            return None
-        missing = is_missing[column.places]
+        missing = column.places == MISSING
     elif np.isfinite(column).all():
         return None
     else:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from ssanova.errors import InputError
 from ssanova.options import Binomial
@@ -43,7 +44,11 @@ def with_response_levels(table: Table, plan: Plan, threads: Threads, as_number: 
             column.name,
         )
     levels = [level for level in column.order if level in found]
-    levels = levels if len(levels) == len(found) else list(sorted_levels(list(found), column.duration))
+    levels = (
+        levels
+        if len(levels) == len(found)
+        else list(sorted_levels(pa.array(list(found), pa.string()), column.duration))
+    )
     if len(levels) < 2:
         seen = f"only the level {levels[0]!r}" if levels else "no value"
         raise InputError(

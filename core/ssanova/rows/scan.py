@@ -98,7 +98,8 @@ def scan(partitions: Sequence[Partition]) -> Scan:
 
 def scan_partition(partition: Partition, used_before: int) -> Scan:
     plan = partition.plan
-    profiles = [LevelCounts(spec.column.name, plan.limits) if spec.is_factor else Range() for spec in plan.specs]
+    books, names = partition.books, [spec.column.name for spec in plan.specs]
+    profiles = [LevelCounts(name, books[name], plan.limits) if name in books else Range() for name in names]
     found = Scan(_sample_size(plan, partition.n_total), list(profiles), [0])
     random, wanted = random_stream(plan.options.seed, Purpose.SCAN_SAMPLE, skip=used_before), _wanted_rows(plan)
 

@@ -59,6 +59,12 @@ class TrainingSet:
         return [len(one.levels or self.distributions[variable].distinct) for variable, one in predictors]
 
     @property
+    def mean_weight(self) -> float:
+        """Of the user's weights."""
+        sample = self.sample
+        return float((sample.weights if sample.prior_weights is None else sample.prior_weights).mean())
+
+    @property
     def is_sampled(self) -> bool:
         """Whether there are rows beyond the sample."""
         return len(self.sample) < self.n

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ssanova.options import Selector
+from ssanova.options import AspAsymptotic, AspRefined, AspUniform, Selector
 from ssanova.selectors import asp_asymptotic, asp_refined, asp_uniform, fixed, full, order, skip
 from ssanova.selectors.base import Selection, Task
+from ssanova.selectors.subsampling import without_subsamples
 
 _METHODS: dict[str, Callable[[Any, Task], Selection]] = {
     "asp-refined": asp_refined.select,
@@ -25,6 +26,8 @@ _METHODS: dict[str, Callable[[Any, Task], Selection]] = {
 def select(options: Selector, task: Task) -> Selection:
     if not task.training.structure.penalised:
         return Selection(np.zeros(0))
+    if task.fitter.needs_all_rows and isinstance(options, AspRefined | AspUniform | AspAsymptotic):
+        return without_subsamples(options, task)
     selection = _METHODS[options.method](options, task)
     if not options.looks_at_data:
         return selection

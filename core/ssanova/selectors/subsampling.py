@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ssanova.diagnostics import SubsampleRecord
 from ssanova.errors import Notice
-from ssanova.options import CriterionName
+from ssanova.options import AspAsymptotic, AspRefined, AspUniform, CriterionName
 from ssanova.selectors.base import Selection, Task, search_all_rows
 from ssanova.solvers.newton import Optimum
 
@@ -45,3 +45,16 @@ def select_on_all_rows(task: Task, criterion: CriterionName, alpha: float, size:
         f"The smoothing parameters were selected on all {task.training.n:,} rows: " + reason,
     )
     return Selection(optimum.log_ratios, optimum.converged, warnings=(notice,))
+
+
+def without_subsamples(options: AspRefined | AspUniform | AspAsymptotic, task: Task) -> Selection:
+    """For a factor with many levels. `asp-refined` ends on all rows anyway, so only the others warn."""
+    optimum = search_all_rows(task, options.criterion if isinstance(options, AspRefined) else "gcv", options.alpha)
+    notice = Notice(
+        "selected_on_all_rows",
+        f"The smoothing parameters were selected on all {task.training.n:,} rows: a subsample has too few rows of each "
+        "level of a factor with many.",
+    )
+    return Selection(
+        optimum.log_ratios, optimum.converged, warnings=() if isinstance(options, AspRefined) else (notice,)
+    )

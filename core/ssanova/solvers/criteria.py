@@ -11,7 +11,6 @@ from typing import Protocol
 import numpy as np
 
 from ssanova.runtime.arrays import Floats
-from ssanova.solvers import dense
 from ssanova.solvers.ridge import Solution
 
 
@@ -46,7 +45,7 @@ class Gcv:
         return n * math.log(gcv_score(solution.rss + solution.ridge.floor, solution.edf, n, self.alpha))
 
     def derivatives(self, solution: Solution) -> tuple[Floats, Floats]:
-        ridge, penalty, inverse = solution.ridge, solution.penalty, solution.inverse
+        ridge, penalty = solution.ridge, solution.penalty
         members, pulls, moves = _sensitivities(solution)
         drift = moves.sum(axis=1)
         rss = solution.rss + ridge.floor
@@ -54,8 +53,7 @@ class Gcv:
         cross = (members * (penalty * drift)[:, None]).T @ moves
         rss_curve = 2 * ((pulls - moves * penalty[:, None]).T @ moves - cross - cross.T) + np.diag(rss_slope)
 
-        pairs = _pair_traces(solution, inverse)
-        triples = _pair_traces(solution, dense.sandwich(inverse, penalty, ridge.threads))
+        pairs, triples = solution.pair_traces, solution.triple_traces()
         edf_slope = pairs.sum(axis=1) - solution.by_group(solution.shrinkage)
         edf_curve = np.diag(edf_slope) + 2 * (pairs - triples)
 
@@ -111,7 +109,7 @@ class Reml:
         if ridge.dispersion is not None:
             freedom, curve = total / ridge.dispersion, curve + np.outer(slope, slope)
         gradient = freedom * slope + traces - members.sum(axis=0)
-        return gradient, freedom * curve + np.diag(traces) - _pair_traces(solution, solution.inverse)
+        return gradient, freedom * curve + np.diag(traces) - solution.pair_traces
 
     def adjoints(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
         ridge, beta, penalty = solution.ridge, solution.beta, solution.penalty
@@ -126,12 +124,4 @@ def _sensitivities(solution: Solution) -> tuple[Floats, Floats, Floats]:
     """A column for each δ: its indicator, S_δβ, and A S_δβ = −∂β/∂ρ_δ."""
     members = (solution.ridge.groups[:, None] == np.arange(solution.n_groups)).astype(np.float64)
     pulls = members * (solution.penalty * solution.beta)[:, None]
-    return members, pulls, solution.inverse @ pulls
-
-
-def _pair_traces(solution: Solution, other: Floats) -> Floats:
-    """tr(S_δ A S_γ B) for all δ and γ, where B is `other`."""
-    ridge = solution.ridge
-    runs = (ridge.groups[ridge.starts[:-1], None] == np.arange(solution.n_groups)).astype(np.float64)
-    traces: Floats = runs.T @ dense.block_sums(solution.inverse, other, solution.penalty, ridge.starts) @ runs
-    return traces
+    return members, pulls, solution.times_inverse(pulls)

@@ -86,6 +86,13 @@ def inverse(factor: Floats, threads: Threads) -> Floats:
     return factor
 
 
+def product(first: Floats, second: Floats, threads: Threads) -> Floats:
+    """Of two whole matrices."""
+    result = np.empty_like(first)
+    threads.map(lambda band: np.matmul(first[band], second, out=result[band]), _bands(0, len(first)))
+    return result
+
+
 def sandwich(matrix: Floats, weights: Floats, threads: Threads) -> Floats:
     """The upper triangle of M·diag(weights)·M, for a Hessian. A large one has single precision, which is enough."""
     size, roots = len(matrix), np.sqrt(weights)

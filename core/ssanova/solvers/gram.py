@@ -32,7 +32,14 @@ class Gram:
         return cls(xx, xy, yy, grams[0].n)  # type: ignore[arg-type]
 
     def residual_squares(self, coefficients: Floats) -> float:
-        return max(self.yy - float(coefficients @ (2 * self.xy - self.xx @ coefficients)), 0.0)
+        return max(self.yy - float(coefficients @ (2 * self.xy - self.times(coefficients))), 0.0)
+
+    def times(self, right: Floats) -> Floats:
+        """XᵀWX·right."""
+        return self.xx @ right
+
+    def diagonal(self) -> Floats:
+        return self.xx.diagonal()
 
     def __add__(self, other: "Gram") -> "Gram":
         return Gram(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy, self.n + other.n)

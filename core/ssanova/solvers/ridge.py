@@ -35,12 +35,13 @@ class Ridge:
         self.kept = np.delete(np.arange(self.size), self.aliased)
         if len(self.aliased):
             gram = gram.take(self.kept)
-        self.n, self.yy = gram.n, gram.yy
+        self.gram, self.n, self.yy = gram, gram.n, gram.yy
         self.groups = groups[self.kept]
         self.null_size = int(np.count_nonzero(self.groups == NULL))
-        self.scale = _unit_scale(gram.xx)
-        self.xx = gram.xx * self.scale
-        self.xx *= self.scale[:, None]
+        scale = _unit_scale(gram.xx)
+        self.scale = np.append(scale, np.ones(len(gram.xy) - len(scale)))
+        self.xx = gram.xx * scale
+        self.xx *= scale[:, None]
         self.xy = gram.xy * self.scale
         # Sums of squares below this are rounding error. It keeps the criteria finite for a response with no noise.
         self.floor = 1e-12 * gram.yy or 1.0
@@ -48,7 +49,7 @@ class Ridge:
     @cached_property
     def starts(self) -> Ints:
         """Where each run of columns of one group begins, and where the last ends."""
-        return np.concatenate([[0], np.flatnonzero(np.diff(self.groups)) + 1, [len(self.groups)]])
+        return np.concatenate([[0], np.flatnonzero(np.diff(self.groups[: len(self.xx)])) + 1, [len(self.xx)]])
 
     def unscale(self, array: Floats) -> Floats:
         """Coefficients, or a matrix like their covariance, for the Gram's own columns. An aliased one has 0."""
@@ -65,26 +66,33 @@ class Ridge:
         return self.n * ratios[self.groups] * self.scale**2
 
     def solve(self, log_ratios: Floats) -> "Solution":
-        penalty, jitter = self.penalty(log_ratios), _ROUNDING
+        penalty = self.penalty(log_ratios)
+        return Solution(self, log_ratios, penalty, self._factorised(self.xx, penalty))
+
+    def _factorised(self, matrix: Floats, penalty: Floats) -> Floats:
+        jitter = _ROUNDING
         while True:
-            factor = self.xx.copy()
+            factor = matrix.copy()
             factor.reshape(-1)[:: len(factor) + 1] += penalty + jitter
             if dense.factorise(factor, self.threads):
-                return Solution(self, log_ratios, penalty, factor)
+                return factor
             jitter *= 100
             if jitter > 1:
                 raise np.linalg.LinAlgError("The Gram matrix is not positive semi-definite.")
 
 
 class Solution:
-    """The fit at one set of smoothing parameters, in the ridge's scaled coordinates. H = XᵀWX + penalty."""
+    """The fit at one set of smoothing parameters, in the ridge's scaled coordinates. H = XᵀWX + penalty.
+
+    Below, S is the diagonal penalty, S_δ its part on subspace δ, and A = H⁻¹.
+    """
 
     def __init__(self, ridge: Ridge, log_ratios: Floats, penalty: Floats, factor: Floats) -> None:
         self.ridge = ridge
         self.log_ratios = log_ratios
         self.n_groups = len(log_ratios)
         self.penalty = penalty
-        self.beta = dense.solve(factor, ridge.xy)
+        self.beta = self._solve(factor)
         self.log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         self.roughness = float(penalty @ self.beta**2)
         self.rss = max(ridge.yy - float(self.beta @ ridge.xy) - self.roughness, 0.0)
@@ -98,6 +106,18 @@ class Solution:
     def shrinkage(self) -> Floats:
         """The diagonal of H⁻¹·penalty: what each column loses of its one degree of freedom."""
         return self.penalty * self.inverse.diagonal()
+
+    def times_inverse(self, right: Floats) -> Floats:
+        return self.inverse @ right
+
+    @cached_property
+    def pair_traces(self) -> Floats:
+        """tr(S_δ A S_γ A) for all δ and γ."""
+        return self._traces_with(self.inverse)
+
+    def triple_traces(self) -> Floats:
+        """tr(S_δ A S_γ A S A)."""
+        return self._traces_with(dense.sandwich(self.inverse, self.penalty[: len(self.inverse)], self.ridge.threads))
 
     @property
     def edf(self) -> float:
@@ -113,6 +133,16 @@ class Solution:
         """H⁻¹, which is the posterior covariance of the coefficients over σ²."""
         return self.ridge.unscale(self.inverse)
 
+    def _solve(self, factor: Floats) -> Floats:
+        return dense.solve(factor, self.ridge.xy)
+
+    def _traces_with(self, other: Floats) -> Floats:
+        """tr(S_δ A S_γ B), where B is `other`."""
+        ridge = self.ridge
+        runs = (ridge.groups[ridge.starts[:-1], None] == np.arange(self.n_groups)).astype(np.float64)
+        traces: Floats = runs.T @ dense.block_sums(self.inverse, other, self.penalty, ridge.starts) @ runs
+        return traces
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -125,6 +155,11 @@ class Posterior:
 
     def covariance(self) -> Floats:
         return Ridge(self.gram, self.groups).solve(self.log_ratios).covariance()
+
+    def take(self, columns: Ints, subspaces: Ints) -> "Posterior":
+        """Some columns as they are, with the subspaces that they belong to numbered anew."""
+        groups = np.where(self.groups[columns] == NULL, NULL, np.searchsorted(subspaces, self.groups[columns]))
+        return Posterior(self.gram.take(columns), groups, self.log_ratios[subspaces], self.coefficients[columns])
 
 
 def _unit_scale(matrix: Floats) -> Floats:

@@ -3,6 +3,7 @@
 A fit may take any number column as a factor, so that must survive until the fit has said.
 """
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -60,6 +61,20 @@ def to_levels(chunk: RawValues, column: Column, start: int, strict: bool) -> pa.
     if pa.types.is_dictionary(chunk.type):
         chunk = simplified(chunk.dictionary).take(chunk.indices)
     encoded = without(simplified(chunk), missing).dictionary_encode()
+    if (whole := _whole_numbers(encoded.dictionary, column)) is not None:
+        return pa.DictionaryArray.from_arrays(encoded.indices, whole.cast(pa.string()), safe=False)
     merged = map_distinct(encoded.dictionary, lambda value: values.factor_level(value, column), pa.string())
     merged = merged.dictionary_encode()
     return pa.DictionaryArray.from_arrays(merged.indices.take(encoded.indices), merged.dictionary, safe=False)
+
+
+def _whole_numbers(distinct: pa.Array, column: Column) -> pa.Array | None:
+    """The values as integers, if their levels are just those written out. Codes nearly always are."""
+    if pa.types.is_integer(distinct.type) and column.precision == "exact":
+        return distinct
+    if distinct.type != pa.float64() or column.precision != "float64":
+        return None
+    numbers = distinct.to_numpy()
+    # 0 and −0 would be one level twice.
+    is_whole = (np.abs(numbers) < 1e15) & (numbers == np.trunc(numbers)) & ((numbers != 0) | ~np.signbit(numbers))
+    return distinct.cast(pa.int64()) if is_whole.all() else None

@@ -59,14 +59,17 @@ def open_table(
     return _SourceTable(source, lambda: stored_fields(source, options) or _typed_fields(source, options))
 
 
-def with_factors(table: Table, names: Collection[str], threads: Threads | None = None) -> Table:
+def with_factors(
+    table: Table, names: Collection[str], threads: Threads | None = None, readers: Mapping[str, _Reader] | None = None
+) -> Table:
     """The same table, but those of its number columns come as categories, so that no float rounds a code.
 
-    Finding the levels of text is most of the work of reading, so `threads` share the columns.
+    Finding the levels of text is most of the work of reading, so `threads` share the columns. Some of the names may
+    have `readers` of their own, which a table of another kind does not use.
     """
     if not names or not isinstance(table, _SourceTable):
         return table
-    return table.read_with(dict.fromkeys(names, to_levels), threads)
+    return table.read_with({**dict.fromkeys(names, to_levels), **(readers or {})}, threads)
 
 
 def _kept(source: Source, index: int, chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Array:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from ssanova.tables.base import Column
 from ssanova.tables.report import ColumnSummary
 from ssanova.tables.text.marks import is_missing, quoted
 
-_COUNTED_LEVELS = 100_000
+COUNTED_LEVELS = 100_000
 _LISTED_LEVELS = 20
 _COUNTED_VALUES = 1000
 # Characters that draw nothing, though Unicode does not class them as controls: fillers and variation selectors.
@@ -38,7 +38,7 @@ class Summariser:
             if self._levels is not None:
                 used = array.dictionary.take(array.indices.unique().drop_null())
                 levels = pa.concat_arrays([self._levels, used]).unique()
-                self._levels = levels if len(levels) <= _COUNTED_LEVELS else None
+                self._levels = levels if len(levels) <= COUNTED_LEVELS else None
         elif pa.types.is_timestamp(array.type) and array.null_count < len(array):
             ends = pc.min_max(array.cast(pa.int64())).as_py()
             self._low, self._high = min(self._low, ends["min"]), max(self._high, ends["max"])
@@ -82,7 +82,10 @@ def _end(value: float, column: Column) -> float | str | None:
     return f"{np.datetime64(int(value), 'us')}".removesuffix(".000000") + "Z"
 
 
-def similar_levels(name: str, levels: Iterable[str]) -> list[Notice]:
+def similar_levels(name: str, levels: Sequence[str]) -> list[Notice]:
+    text = "".join(levels)
+    if text.isascii() and text.isprintable() and " " not in text and text in (text.lower(), text.upper()):
+        return []
     first_spelling: dict[str, str] = {}
     for level in sorted(levels):
         other = first_spelling.setdefault(_appearance(level), level)

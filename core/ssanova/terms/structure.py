@@ -151,7 +151,7 @@ class Structure:
         def diagonal(variable: int, part: Part) -> Floats:
             kernel, values = self.predictors[variable].kernel, points[variable]
             if isinstance(kernel, Factor):
-                return (kernel.root() ** 2).sum(axis=1)[values.astype(np.int64)]
+                return kernel.diagonal()[values.astype(np.int64)]
             return (values - 0.5) ** 2 if part == LINE else kernel.diagonal(values)
 
         products = [np.prod(list(map(diagonal, one.variables, one.parts)), axis=0) for one in self.penalised]

@@ -11,12 +11,13 @@ class StoredModel(Reply):
     id: str = Field(examples=["mdl_065f1c2b14d8a03c6f92e8417c"])
     formula: str = Field(examples=["temp ~ hour + origin"])
     variables: dict[str, Variable] = Field(
+        description="`levels` is null where there are over 5,000. The effects list them all.",
         examples=[
             {
                 "hour": {"type": "cubic", "domain": [-1.15, 24.15]},
                 "origin": {"type": "nominal", "levels": ["EWR", "JFK", "LGA"]},
             }
-        ]
+        ],
     )
     n: int = Field(description="The number of rows used in the fit.", examples=[26114])
     dataset_id: str | None = Field(description="Null if imported.", examples=["ds_065f1c2a9b3e41d07a55c3e19b"])
@@ -80,7 +81,15 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
         "lambda_over_theta": {"s(x)": 2.1e-8},
     },
     "terms": [
-        {"label": "x", "edf": 8.9, "share": 1.0, "collinearity": 1.0, "cos_response": 0.98, "cos_residual": 0.001}
+        {
+            "label": "x",
+            "edf": 8.9,
+            "share": 1.0,
+            "collinearity": 1.0,
+            "cos_response": 0.98,
+            "cos_residual": 0.001,
+            "sd": None,
+        }
     ],
     "spread": None,
     "passes": 2,

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, Select, delete, insert, select
 
-from ssanova import Model
+from ssanova import Model, Variable
 from ssanova_service.backend import Backend
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import aliases, model_files, models, subspaces
@@ -15,6 +15,7 @@ from ssanova_service.models.schemas import StoredModel
 from ssanova_service.schemas import Page, Paging
 
 _PART_BYTES = 1 << 24
+_LISTED_LEVELS = 5000
 _SUMMARY = select(*(models.c[name] for name in StoredModel.model_fields if name != "aliases"))
 _FIGURES = ("n", "selector", "lambda", "edf", "sigma", "gcv", "r_squared")
 _SUBSPACE_FIGURES = ("label", "term", "theta", "lambda_over_theta", "edf")
@@ -36,7 +37,7 @@ def insert_model(
         "fit_id": fit_id,
         "dataset_id": dataset_id,
         "formula": model.formula,
-        "variables": {name: variable.model_dump(mode="json") for name, variable in model.variables.items()},
+        "variables": {name: _listed(variable).model_dump(mode="json") for name, variable in model.variables.items()},
         "diagnostics": diagnostics,
         **{name: diagnostics[name] for name in _FIGURES},
     }
@@ -50,6 +51,11 @@ def insert_model(
     ]
     if rows:
         connection.execute(insert(subspaces), rows)
+
+
+def _listed(variable: Variable) -> Variable:
+    """Every list of models carries their variables, which must not weigh megabytes."""
+    return variable.model_copy(update={"levels": None}) if len(variable.levels or ()) > _LISTED_LEVELS else variable
 
 
 def import_model(backend: Backend, source: Path) -> StoredModel:

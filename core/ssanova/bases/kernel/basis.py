@@ -37,6 +37,8 @@ def basis_size(options: KernelBasis, n: int) -> int:
 
 
 class KernelFitter:
+    needs_all_rows = False
+
     def __init__(self, options: KernelBasis, training: TrainingSet, seed: int, threads: Threads) -> None:
         self._training, self._threads = training, threads
         centres = training.basis_rows

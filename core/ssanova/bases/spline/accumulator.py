@@ -157,17 +157,22 @@ class RawGram:
         return columns.pick(threads.map(of_term, range(len(self.layout.terms) + 1)))
 
     def z_squared(
-        self, fitted: Features, coefficients: Floats, columns: Features, threads: Threads
+        self,
+        fitted: Features,
+        coefficients: Floats,
+        columns: Features,
+        threads: Threads,
+        explained: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
         """(xᵀW(y − fit))² / xᵀWx for each of the given features, centred. They need not be among those of the fit.
 
         With it comes the share of each one's xᵀWx that the centring leaves: the contrast of a rare level is nearly
-        constant.
+        constant. `explained` has the raw columns' products with any part of the fit that the features do not make.
         """
         residual = np.zeros(len(self._matrix))
         residual[: self.layout.size] = -self.layout.raw_coefficients(fitted, coefficients)
         residual[RESPONSE] = 1.0
-        scores = self._of_features(blas.dsymv(1.0, self._matrix.T, residual, lower=1), columns)
+        scores = self._of_features(blas.dsymv(1.0, self._matrix.T, residual, lower=1) - explained, columns)
         squares, sums = self.squares(columns, threads), self._of_features(self._matrix[0], columns)
         shares = np.maximum(1 - sums**2 / squares / self._matrix[0, 0], 1e-9)
         return scores**2 / (shares * squares), shares

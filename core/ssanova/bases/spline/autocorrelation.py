@@ -23,8 +23,7 @@ from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import Reml
-from ssanova.solvers.gram import Gram
-from ssanova.solvers.ridge import Ridge
+from ssanova.solvers.elimination import ridge_of
 
 _ROUNDS = 10
 # The search for ρ ends when a round gains less than this much deviance.
@@ -64,7 +63,7 @@ class LaggedGrams:
         return self
 
     def whitened(self, rho: float) -> RawGram:
-        return RawGram.combination(_factors(rho), (self.plain, self.lagged, self.ends))
+        return self.plain.combination(_factors(rho), (self.plain, self.lagged, self.ends))
 
     def _append(self, first: Block, last: Block) -> None:
         if self.last is not None:
@@ -125,7 +124,7 @@ def _reml_in_rho(
         threads.tick()
         rho = math.tanh(z)
         log_innovation = math.log1p(-(rho**2))
-        solution = Ridge(Gram.combination(_factors(rho), parts), groups, threads).solve(held - log_innovation)
+        solution = ridge_of(parts[0].combination(_factors(rho), parts), groups, threads).solve(held - log_innovation)
         return Reml().value(solution) + grams.lagged.n * log_innovation
 
     return criterion

@@ -1,18 +1,19 @@
 """Least squares on the `spline` basis."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ssanova.bases.base import Choose, Pool, SolvedFit, Step
+from ssanova.bases.base import Choose, Pool, SolvedFit, Step, Surface
 from ssanova.bases.spline.accumulator import RawGram
 from ssanova.bases.spline.anova import Anova, regression_smoothing
 from ssanova.bases.spline.autocorrelation import LaggedGrams, estimate_rho
 from ssanova.bases.spline.candidates import Candidates
-from ssanova.bases.spline.expansion import Expansion
+from ssanova.bases.spline.compiled import sum_of_terms
 from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import SplineProblem, Tolerances
 from ssanova.bases.spline.space import SplineSpace
@@ -35,10 +36,20 @@ _EXACT, _APPROXIMATE, _COARSE = (1e-3, 0.01), (0.01, 0.05), (0.1, 0.15)
 
 
 class SplineFitter:
+    needs_all_rows = False
+
     def __init__(
-        self, options: SplineBasis, autocorrelation: Autocorrelation | None, training: TrainingSet, threads: Threads
+        self,
+        options: SplineBasis,
+        autocorrelation: Autocorrelation | None,
+        training: TrainingSet,
+        threads: Threads,
+        copies: int = 0,
     ) -> None:
-        self._space = SplineSpace.of(options, training, threads)
+        self._space = SplineSpace.of(options, training, threads, copies)
+        # The candidates under the data's own weights, and the places of the space's subspaces among theirs.
+        self._offered, self._own = self._space.candidates, np.arange(self._space.candidates.n_groups)
+        self._most_features = self._space.max_features
         self._autocorrelation, self._training, self._threads = autocorrelation, training, threads
         self._is_reweighted = training.sample.prior_weights is not None
         self._dispersion: float | None = None
@@ -51,6 +62,8 @@ class SplineFitter:
         self._precision = _EXACT
         self._solved: SolvedFit | None = None
         self._stepped: tuple[Floats, Mask] | None = None
+        # Not a method: through it a problem would keep each step's sums until the garbage collector ran.
+        self._log_traces = partial(training.structure.log_traces, training.sample.points)
         self.pool = Pool(training.sample)
 
     def on(self, source: RowSource, dispersion: float | None) -> Self:
@@ -108,8 +121,7 @@ class SplineFitter:
         active, solution = problem.solve(log_ratios, kept)
         self._stepped = log_ratios, active.chosen
         columns = self._candidates.columns.take(active.indices)
-        expansion = Expansion(self._space.layout, columns, solution.coefficients(), solution.covariance)
-        function = partial(expansion.values, derivative=None)
+        function = self._function(columns, solution.coefficients())
         return Step(function, np.exp(problem.log_norms(log_ratios)), solution.rss, solution.edf, active.gram.yy)
 
     def solve(self, log_ratios: Floats) -> SolvedFit:
@@ -123,25 +135,44 @@ class SplineFitter:
         rho, value = estimate_rho(grams, self._approximate_problem, self._threads)
         return rho, self._approximate_problem(grams.plain).minimise(Reml()).value - value
 
+    def _function(self, columns: Features, coefficients: Floats) -> Callable[[Floats], Floats]:
+        layout = self._space.layout
+        (arrays, terms), raw = layout.evaluation(None), layout.raw_coefficients(columns, coefficients)
+        return lambda points: sum_of_terms(arrays, terms, points, raw)
+
     def _solve(self, log_ratios: Floats) -> SolvedFit:
-        space, problem = self._space, self.all_rows()
+        space, offered = self._space, self._offered
         # The terms are defined under the data's own weights, whatever the fit has made of them.
-        shifts = space.candidates.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
+        shifts = offered.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
         n = len(self._training.sample) if self._is_reweighted else self._training.n
-        anova_ratios = regression_smoothing(space.structure, space.candidates, n, log_ratios + shifts)
-        least = np.min([np.full_like(log_ratios, np.inf), *anova_ratios.values()], axis=0)
-        active, solution = problem.solve(log_ratios, space.candidates.active_features(least, 0.01, space.max_features))
-        columns, groups = space.candidates.columns.take(active.indices), space.candidates.groups[active.indices]
-        posterior = Posterior(active.gram, groups, log_ratios, solution.coefficients())
+        anova_ratios = regression_smoothing(space.structure, space.candidates, n, (log_ratios + shifts)[self._own])
+        least = np.full_like(log_ratios, np.inf)
+        least[self._own] = np.min([least[self._own], *anova_ratios.values()], axis=0)
+        active, solution = self.all_rows().solve(log_ratios, offered.active_features(least, 0.01, self._most_features))
+        columns = offered.columns.take(active.indices)
+        posterior = Posterior(active.gram, active.groups, log_ratios, solution.coefficients())
         plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
-        gram, means = self._under_prior_weights(columns, plain, bool(anova_ratios))
+        surface = self._surface(columns, posterior, plain, anova_ratios)
+        edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
+        aliased = np.searchsorted(np.flatnonzero(active.groups == NULL), active.ridge.aliased) - 1
+        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, self._knots())
+
+    def _knots(self) -> tuple[int, ...]:
+        return self._space.knots
+
+    def _surface(
+        self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]
+    ) -> Surface:
+        return self._spline_surface(columns, posterior, plain, anova_ratios)
+
+    def _spline_surface(
+        self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]
+    ) -> SplineSurface:
+        space, (gram, means) = self._space, self._under_prior_weights(columns, plain, bool(anova_ratios))
         anova = Anova.of(
             space.structure, columns.terms - 1, replace(posterior, gram=gram), means, anova_ratios, self._threads
         )
-        surface = SplineSurface(space.layout, columns, posterior, anova, plain)
-        edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
-        aliased = np.searchsorted(np.flatnonzero(groups == NULL), active.ridge.aliased) - 1
-        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, space.knots)
+        return SplineSurface(space.layout, columns, posterior, anova, plain)
 
     def _under_prior_weights(self, columns: Features, gram: Gram, has_regressions: bool) -> tuple[Gram, Floats]:
         """A Gram and the columns' means. The pass gives the means exactly, and the sample will do for the Gram."""
@@ -159,14 +190,15 @@ class SplineFitter:
         return gram, self._raw.prior_means(columns)
 
     def _read(self, source: RowSource) -> RawGram:
-        if self._autocorrelation is None:
-            raw = source.over_rows(self._space.tabulation.for_rows(source.n).gram, RawGram.merge)
-        else:
-            raw = self._whitened(source, self._autocorrelation)
+        errors = self._autocorrelation
+        raw = self._summed(source) if errors is None else self._whitened(source, errors)
         self._raw = raw
         if self._is_reweighted or self._autocorrelation is not None:
             self._candidates = self._measured(raw)
         return raw
+
+    def _summed(self, source: RowSource) -> RawGram:
+        return source.over_rows(self._space.tabulation.for_rows(source.n).gram, RawGram.merge)
 
     def _lagged(self, source: RowSource) -> LaggedGrams:
         return source.over_rows(partial(LaggedGrams.of, self._space.layout), LaggedGrams.merge).close()
@@ -188,7 +220,7 @@ class SplineFitter:
 
     def _measured(self, raw: RawGram) -> Candidates:
         """Other weights change the features' mean squares, and so does whitening: it shrinks those that move slowly."""
-        candidates = self._space.candidates
+        candidates = self._offered
         with np.errstate(over="ignore", invalid="ignore"):
             factors = raw.squares(candidates.columns, self._threads) / (raw.n * np.exp(candidates.log_moments))
         return candidates.rescaled(np.clip(np.nan_to_num(factors, nan=1.0), 1e-100, 1e100))
@@ -199,11 +231,14 @@ class SplineFitter:
     def _problem(self, raw: RawGram, candidates: Candidates, precision: tuple[float, float]) -> SplineProblem:
         threads, (min_edf, deviance) = self._threads, precision
         # Whoever sets the knots gets all of them.
-        tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._space.max_features, deviance)
+        tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._most_features, deviance)
         gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)
-        return SplineProblem(
+        return self._new_problem(
             candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared, self._dispersion
         )
+
+    def _new_problem(self, *arguments: Any) -> SplineProblem:
+        return SplineProblem(*arguments)
 
     def _dense_problem(
         self, rows: Rows, terms: Mask | None, tolerances: Tolerances, dispersion: float | None = None
@@ -223,6 +258,3 @@ class SplineFitter:
         return SplineProblem(
             candidates, gram_of, len(rows), self._log_traces, tolerances, self._threads, None, dispersion
         )
-
-    def _log_traces(self) -> Floats:
-        return self._space.structure.log_traces(self._training.sample.points)

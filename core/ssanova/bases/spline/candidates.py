@@ -63,6 +63,13 @@ class Candidates:
             len(structure.penalised),
         )
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["Candidates"], n_groups: int) -> "Candidates":
+        """Their terms must follow each other, and their groups be numbered apart."""
+        fields = ((one.columns.terms, one.columns.factors, one.groups, one.ranks, one.log_moments) for one in parts)
+        terms, factors, groups, ranks, log_moments = map(np.concatenate, zip(*fields, strict=True))
+        return cls(Features(terms, factors), groups, ranks, log_moments, n_groups)
+
     def rescaled(self, factors: Floats) -> "Candidates":
         """With each feature's mean square times its factor, or rather its subspace's median one, to keep the order."""
         logs = np.log(factors)
@@ -77,7 +84,8 @@ class Candidates:
 
     @cached_property
     def _firsts(self) -> Ints:
-        return np.flatnonzero((self.ranks == 0) & (self.groups != NULL))
+        firsts = np.flatnonzero((self.ranks == 0) & (self.groups != NULL))
+        return firsts[np.argsort(self.groups[firsts])]
 
     def counts(self, chosen: Mask) -> Ints:
         """How many features of each subspace are chosen."""
@@ -107,7 +115,10 @@ class Candidates:
         drops = np.arange(0.0, 40.0, 2.0)
         freedom = np.exp(np.minimum(logits + drops[:, None], 300))
         likelihood = z_squared * freedom / (1 + freedom) - np.log1p(freedom)
-        gains = np.add.reduceat(likelihood - likelihood[0], np.cumsum(self.sizes) - self.sizes, axis=1)
+        gains = np.add.reduceat(
+            likelihood - likelihood[0], np.flatnonzero(self.ranks[self.groups != NULL] == 0), axis=1
+        )
+        gains = gains[:, np.argsort(np.argsort(self._firsts))]
         return np.where(gains.max(axis=0) > _CONVINCING, log_ratios - drops[gains.argmax(axis=0)], log_ratios)
 
     def active_features(self, log_ratios: Floats, min_edf: float, most: int) -> Mask:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssanova.bases.spline.vectors import add_outer, add_tile, bilinear, cubics, dot, prefetch, scaled
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
+from ssanova.runtime.vectors import add_outer, add_tile, bilinear, cubics, dot, prefetch, scaled
 
 Places = NDArray[np.int32]
 
@@ -349,4 +349,23 @@ def quadratic_forms(arrays: LayoutArrays, terms: Ints, columns: Places, runs: Fl
                         at = columns[row, np.uint64(i)] * stride + columns[row, np.uint64(j)]
                         form += bilinear(entries, at, stride, values, 4 * (row * total + i), 4 * (row * total + j))
                 out[row] += form if a == b else 2 * form
+    return out
+
+
+@compiled
+def dense_rows(arrays: LayoutArrays, terms: Ints, points: Floats, transform: Floats) -> Floats:
+    """The given terms' raw columns times `transform`, a row a point."""
+    out, block = np.zeros((points.shape[1], transform.shape[1])), min(points.shape[1], _POINTS)
+    columns, runs = np.zeros((block, len(arrays.shifts)), np.int32), np.zeros((block, len(arrays.shifts), 4))
+    ones = np.ones(block)
+    for top in range(0, len(out), _POINTS):
+        count = min(_POINTS, len(out) - top)
+        expand(arrays, terms, points, top, ones[:count], columns, runs)
+        for row in range(count):
+            for run in range(runs.shape[1]):
+                for lane in range(4):
+                    value, line = runs[row, run, lane], columns[row, run] + lane
+                    if value != 0.0:
+                        for column in range(out.shape[1]):
+                            out[top + row, column] += value * transform[line, column]
     return out

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssanova.bases.spline import compiled
 from ssanova.bases.spline.layout import Features, Layout
-from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats
 
 _BLOCK = 1024
 
@@ -22,11 +22,11 @@ class Expansion:
         self.raw_coefficients = layout.raw_coefficients(columns, coefficients)
 
     def values(self, points: Floats, derivative: int | None) -> Floats:
-        arrays, terms = self._terms(derivative)
+        arrays, terms = self._layout.evaluation(derivative)
         return compiled.sum_of_terms(arrays, terms, points, self.raw_coefficients)
 
     def variances(self, points: Floats, derivative: int | None) -> Floats:
-        (arrays, terms), count = self._terms(derivative), points.shape[1]
+        (arrays, terms), count = self._layout.evaluation(derivative), points.shape[1]
         columns, runs = arrays.buffers(min(count, _BLOCK))
         variances = np.empty(count)
         for start in range(0, count, _BLOCK):
@@ -35,13 +35,6 @@ class Expansion:
             forms = compiled.quadratic_forms(arrays, terms, columns, runs[: len(ones)], self._raw_covariance)
             variances[start : start + _BLOCK] = forms
         return np.maximum(variances, 0.0)
-
-    def _terms(self, derivative: int | None) -> tuple[compiled.LayoutArrays, Ints]:
-        layout = self._layout
-        if derivative is None:
-            return layout.arrays, np.arange(len(layout.terms) + 1)
-        varying = [any(layout.margins[margin].variable == derivative for margin in term) for term in layout.terms]
-        return layout.derivative_arrays(derivative), np.flatnonzero(varying) + 1
 
     @cached_property
     def _raw_covariance(self) -> Floats:

@@ -84,11 +84,17 @@ class Layout:
             np.concatenate([np.zeros((0, 4, 4)), *(one.polynomials for one in splines)]),
         )
 
-    def derivative_arrays(self, variable: int) -> compiled.LayoutArrays:
-        """The arrays with that variable's B-splines differentiated."""
+    def evaluation(self, derivative: int | None) -> tuple[compiled.LayoutArrays, Ints]:
+        """The arrays and the terms that give the function, or its derivative in a variable."""
+        if derivative is None:
+            return self.arrays, np.arange(len(self.terms) + 1)
+        varying = [any(self.margins[margin].variable == derivative for margin in term) for term in self.terms]
+        return self._derivative_arrays(derivative), np.flatnonzero(varying) + 1
+
+    def _derivative_arrays(self, variable: int) -> compiled.LayoutArrays:
         own = np.repeat(
             [margin.variable == variable for margin in self.margins], self.arrays.margins[:, compiled.PIECES]
-        )
+        ).astype(bool)
         polynomials = self.arrays.polynomials.copy()
         polynomials[own] = np.roll(polynomials[own] * np.arange(4.0)[:, None], -1, axis=1)
         return self.arrays._replace(polynomials=polynomials)
@@ -109,6 +115,13 @@ class Layout:
                 matrix = (matrix[:, None, :] * part).reshape(len(matrix) * len(part), end - begin)
             blocks.append((slice(start, start + len(matrix)), slice(begin, end), matrix))
         return blocks
+
+    def transform(self, columns: Features) -> Floats:
+        """All of `transforms` as one matrix."""
+        whole = np.zeros((self.size, len(columns)))
+        for raw, own, block in self.transforms(columns):
+            whole[raw, own] = block
+        return whole
 
     def raw_coefficients(self, columns: Features, coefficients: Floats) -> Floats:
         raw_coefficients = np.zeros(self.size)

@@ -11,6 +11,7 @@ from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.solvers import newton, sweep
 from ssanova.solvers.criteria import Criterion, Reml
+from ssanova.solvers.elimination import ridge_of
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import Ridge, Solution
@@ -33,10 +34,11 @@ class Tolerances:
 
 @dataclass(frozen=True)
 class ActiveSet:
-    """The candidates that are `chosen`, with their Gram."""
+    """The candidates that are `chosen`, with their Gram and the subspaces of its columns."""
 
     chosen: Mask
     gram: Gram
+    groups: Ints
     ridge: Ridge
 
     @property
@@ -99,8 +101,7 @@ class SplineProblem:
         return optimum
 
     def minimise_above(self, criterion: Criterion, floor: Floats) -> Optimum:
-        active, solution = self.solve(floor)
-        return self._search(active, criterion, solution, floor)
+        return self._search(self.solve(floor)[0], criterion, floor, floor)
 
     def minimise_lambda(self, alpha: float, log_ratios: Floats) -> Optimum:
         for _ in range(_ROUNDS):
@@ -127,21 +128,26 @@ class SplineProblem:
             chosen = self._choose(point, slack=2)
             active, counts = self._active_set(chosen), candidates.counts(chosen)
             lower = candidates.log_ratios_for_edf(counts - 1) - np.where(counts < candidates.sizes, reach, 14)
-            optimum = self._search(active, criterion, active.ridge.solve(np.maximum(point, lower)), lower)
+            optimum = self._search(active, criterion, np.maximum(point, lower), lower)
             point = optimum.log_ratios
             edf, wanted = candidates.edf(point), self._choose(point)
             if edf[wanted & ~chosen].sum() - edf[chosen & ~wanted].sum() <= min_edf * (1 + edf[chosen].sum()):
                 break
         return optimum
 
-    def _search(self, active: ActiveSet, criterion: Criterion, start: Solution, lower: Floats) -> Optimum:
-        bounds = lower, np.maximum(self._candidates.log_ratios_for_edf(0) + 12, start.log_ratios)
-        tolerance = self._tolerances.deviance * self._candidates.n_groups
-        optimum, solution = newton.minimise(
-            newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._threads.tick
-        )
+    def _search(self, active: ActiveSet, criterion: Criterion, start: Floats, lower: Floats) -> Optimum:
+        last = self._last
+        known = last[2] if last and last[1] is active and np.array_equal(last[0], start) else None
+        optimum, solution = self._newton(criterion, known or active.ridge.solve(start), lower)
         self._last = optimum.log_ratios, active, solution
         return optimum
+
+    def _newton(
+        self, criterion: Criterion, start: Solution, lower: Floats, held: Mask | bool = False
+    ) -> tuple[Optimum, Solution]:
+        bounds = lower, np.where(held, lower, np.maximum(self._candidates.log_ratios_for_edf(0) + 12, start.log_ratios))
+        tolerance = self._tolerances.deviance * self._candidates.n_groups
+        return newton.minimise(newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._threads.tick)
 
     def cold_start(self) -> Floats:
         """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
@@ -151,7 +157,7 @@ class SplineProblem:
     def active_columns(self, log_ratios: Floats) -> tuple[Features, Ints]:
         """The features that matter there, with their subspaces."""
         indices = np.flatnonzero(self._choose(log_ratios, slack=2))
-        return self._candidates.columns.take(indices), self._candidates.groups[indices]
+        return self._candidates.columns.take(indices), self._groups(indices)
 
     def _choose(self, log_ratios: Floats, slack: float = 1) -> Mask:
         """With `slack`, also features that many times weaker, so that a search has room to move."""
@@ -161,4 +167,8 @@ class SplineProblem:
     def _active_set(self, chosen: Mask) -> ActiveSet:
         indices = np.flatnonzero(chosen)
         gram = self._gram_of(self._candidates.columns.take(indices))
-        return ActiveSet(chosen, gram, Ridge(gram, self._candidates.groups[indices], self._threads, self._dispersion))
+        groups = self._groups(indices)
+        return ActiveSet(chosen, gram, groups, ridge_of(gram, groups, self._threads, self._dispersion))
+
+    def _groups(self, indices: Ints) -> Ints:
+        return self._candidates.groups[indices]

@@ -14,14 +14,19 @@ _SHARED_KNOTS, _MOST_KNOTS = 150, 80
 _SHARED_COLUMNS = 700
 # Default knots shrink until the raw Gram has about this many columns.
 _RAW_BUDGET = 6000
+# They also shrink until groupings' sums have so many values, but for that only to two fifths: about 20 knots a curve.
+_COPIES_BUDGET, _COPIES_STEPS = 1 << 24, 6
 # With the default knots, the solver keeps at most so many features beside those of the factors.
 FEATURES = 1300
 
 
 def knot_counts(
-    structure: Structure, n: int, distinct: Sequence[int], requested: Sequence[int] | None
+    structure: Structure, n: int, distinct: Sequence[int], requested: Sequence[int] | None, copies: int = 0
 ) -> tuple[list[int], list[int]]:
-    """Each term's knots per variable, and its raw columns. `requested` goes by order, and the default follows it."""
+    """Each term's knots per variable, and its raw columns. `requested` goes by order, and the default follows it.
+
+    Groupings keep so many `copies` of the raw columns' sums, one for each feature of each level.
+    """
     kernels = [predictor.kernel for predictor in structure.predictors]
 
     def smooth_variables(term: tuple[int, ...]) -> int:
@@ -58,6 +63,6 @@ def knot_counts(
     for step in range(16):
         counts = [count(term, 0.85**step) for term in structure.terms]
         sizes = [size(term, knots) for term, knots in zip(structure.terms, counts, strict=True)]
-        if sum(sizes) <= _RAW_BUDGET:
+        if sum(sizes) <= _RAW_BUDGET and (copies * sum(sizes) <= _COPIES_BUDGET or step >= _COPIES_STEPS):
             break
     return counts, sizes

@@ -1,5 +1,6 @@
 """The functions of the `spline` basis for one training set, before any pass."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,41 +31,16 @@ class SplineSpace:
     own_knots: bool
 
     @classmethod
-    def of(cls, options: SplineBasis, training: TrainingSet, threads: Threads) -> "SplineSpace":
+    def of(cls, options: SplineBasis, training: TrainingSet, threads: Threads, copies: int = 0) -> "SplineSpace":
+        """`copies` is as in `knot_counts`."""
         structure, own_knots = training.structure, options.knots is not None
-        predictors, counts = (
-            structure.predictors,
-            knot_counts(structure, training.n, training.distinct, options.knots)[0],
-        )
-        keys: dict[tuple[int, int, Role], int] = {}
-        terms = []
-        for term, knots in zip(structure.terms, counts, strict=True):
-            # The widest margin goes last, to fill the runs.
-            order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
-            own: list[tuple[int, int, Role]] = [
-                (v, 0, "interaction") if predictors[v].is_factor else (v, knots, structure.role(v, term)) for v in order
-            ]
-            terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
-
-        def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
-            variable, knots, role = key
-            kernel = predictors[variable].kernel
-            if isinstance(kernel, Factor):
-                return factor_margin(variable, kernel, training.counts[variable])
-            distribution = training.distributions[variable]
-            # Whoever asks for a knot at every value gets the exact smoothing spline.
-            exact = own_knots and knots >= len(distribution.distinct)
-            return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
-
-        made = threads.map(margin, keys)
-        layout, moments = Layout([one for one, _ in made], terms), [moments for _, moments in made]
-        sample = training.sample
-        weights = sample.weights if sample.prior_weights is None else sample.prior_weights
+        counts = knot_counts(structure, training.n, training.distinct, options.knots, copies)[0]
+        layout, moments = lay_out(structure, counts, training, structure.role, own_knots, threads)
         return cls(
             structure,
             layout,
-            Candidates.of(structure, layout, moments, float(weights.mean())),
-            Tabulation.of(layout, sample.points, training.distinct, training.n),
+            Candidates.of(structure, layout, moments, training.mean_weight),
+            Tabulation.of(layout, training.sample.points, training.distinct, training.n),
             tuple(counts),
             own_knots,
         )
@@ -78,3 +54,37 @@ class SplineSpace:
     @property
     def max_features(self) -> int:
         return len(self.candidates.groups) if self.own_knots else FEATURES + self.n_discrete
+
+
+def lay_out(
+    structure: Structure,
+    counts: Sequence[int],
+    training: TrainingSet,
+    role_of: Callable[[int, tuple[int, ...]], Role],
+    own_knots: bool,
+    threads: Threads,
+) -> tuple[Layout, list[Floats]]:
+    """For terms with so many knots. With it come the mean squares of each margin's features."""
+    predictors = structure.predictors
+    keys: dict[tuple[int, int, Role], int] = {}
+    terms = []
+    for term, knots in zip(structure.terms, counts, strict=True):
+        # The widest margin goes last, to fill the runs.
+        order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
+        own: list[tuple[int, int, Role]] = [
+            (v, 0, "interaction") if predictors[v].is_factor else (v, knots, role_of(v, term)) for v in order
+        ]
+        terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
+
+    def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
+        variable, knots, role = key
+        kernel = predictors[variable].kernel
+        if isinstance(kernel, Factor):
+            return factor_margin(variable, kernel, training.counts[variable])
+        distribution = training.distributions[variable]
+        # Whoever asks for a knot at every value gets the exact smoothing spline.
+        exact = own_knots and knots >= len(distribution.distinct)
+        return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
+
+    made = threads.map(margin, keys)
+    return Layout([one for one, _ in made], terms), [moments for _, moments in made]

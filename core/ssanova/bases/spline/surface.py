@@ -10,8 +10,7 @@ from ssanova.bases.packing import pack_gram, unpack_gram
 from ssanova.bases.spline.anova import Anova
 from ssanova.bases.spline.expansion import Expansion
 from ssanova.bases.spline.layout import Features, Layout
-from ssanova.bases.spline.margins import BSplines, Margin
-from ssanova.kernels import Factor
+from ssanova.bases.spline.storage import layout_arrays, read_layout
 from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import Posterior
@@ -63,18 +62,10 @@ class SplineSurface:
         return self.posterior.covariance()
 
     def arrays(self) -> Arrays:
-        terms = np.full((len(self.layout.terms), 4), -1)
-        for row, term in zip(terms, self.layout.terms, strict=True):
-            row[: len(term)] = term
-        margins = self.layout.margins
         return {
-            "margin_variables": np.array([margin.variable for margin in margins], np.int64),
-            "margins_held": np.array([margin.splines.held for margin in margins], np.int64),
-            "term_margins": terms,
+            **layout_arrays(self.layout),
             "column_terms": self.columns.terms,
             "column_factors": self.columns.factors,
-            **{f"knots_{index}": margin.splines.knots for index, margin in enumerate(margins)},
-            **{f"transform_{index}": margin.transform for index, margin in enumerate(margins)},
             **{f"regression_{term}": matrix for term, matrix in enumerate(self.anova.regressions)},
             **({} if self.plain_gram is self.posterior.gram else pack_gram("plain", self.plain_gram)),
         }
@@ -82,23 +73,7 @@ class SplineSurface:
     @classmethod
     def from_arrays(cls, structure: Structure, posterior: Posterior, arrays: Arrays, most: int) -> "SplineSurface":
         """Checks all that the compiled loops rely on, and raises ValueError or LookupError otherwise."""
-        margins = []
-        for index, variable in enumerate(arrays["margin_variables"].astype(np.int64, casting="safe").tolist()):
-            kernel = dict(enumerate(structure.predictors))[variable].kernel
-            knots, transform = (arrays[f"{name}_{index}"].astype(np.float64) for name in ("knots", "transform"))
-            splines = BSplines(
-                knots, 0 if isinstance(kernel, Factor) else kernel.degree, bool(arrays["margins_held"][index])
-            )
-            if knots.ndim != 1 or len(knots) < 2 or not (np.diff(knots) > 0).all():
-                raise ValueError("a margin's knots are not increasing")
-            if transform.ndim != 2 or len(transform) != splines.size or transform.shape[1] > 2 * splines.size:
-                raise ValueError("a margin's features do not match its knots")
-            margins.append(Margin(variable, splines, np.ascontiguousarray(transform)))
-        terms = [tuple(int(margin) for margin in row if margin >= 0) for row in arrays["term_margins"]]
-        if [sorted(margins[m].variable for m in term) for term in terms] != [sorted(one) for one in structure.terms]:
-            raise ValueError("its margins do not match its terms")
-        if sum(np.prod([float(margins[m].splines.size) for m in term]) for term in terms) > most:
-            raise ValueError(f"it has more than {most:,} coefficients, which is the limit on coefficients")
+        layout = read_layout(structure, arrays, most)
         columns = Features(
             *(arrays[name].astype(np.int64, casting="safe") for name in ("column_terms", "column_factors"))
         )
@@ -109,7 +84,7 @@ class SplineSurface:
             raise ValueError("its columns are out of order")
         is_whitened = any(name.startswith("plain_") for name in arrays)
         plain = unpack_gram("plain", arrays, count, posterior.gram.n) if is_whitened else posterior.gram
-        surface = cls(Layout(margins, terms), columns, posterior, _anova(structure, columns, arrays), plain)
+        surface = cls(layout, columns, posterior, _anova(structure, columns, arrays), plain)
         if not np.isfinite(surface._whole.raw_coefficients).all():
             raise ValueError("its coefficients are not finite")
         return surface

@@ -18,11 +18,11 @@ from ssanova.bases.spline.accumulator import Block, Expander, RawGram
 from ssanova.bases.spline.cells import UNKNOWN, Cells
 from ssanova.bases.spline.compiled import LayoutArrays, Places
 from ssanova.bases.spline.layout import Layout
-from ssanova.bases.spline.vectors import add_scaled
 from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
 from ssanova.runtime.threads import Threads
+from ssanova.runtime.vectors import add_scaled
 
 # Of all tables together.
 TABLE_ENTRIES = 1 << 22

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssanova.bases.base import SolvedFit, Surface
+from ssanova.bases.grouped.surface import GroupedSurface
 from ssanova.bases.spline.basis import SplineFitter
 from ssanova.errors import Notice
 from ssanova.options import FitOptions, SplineBasis
@@ -68,6 +69,8 @@ def _absorbed(
     """In a short series a curve can follow the errors, and leave residuals that look independent. REML can tell."""
     is_slow = [any(one in slow for one in subspace.variables) for subspace in training.structure.penalised]
     if options.autocorrelation or options.spread or fit.likelihood or not isinstance(options.basis, SplineBasis):
+        return SerialCorrelation()
+    if isinstance(fit.surface, GroupedSurface):
         return SerialCorrelation()
     if fit.subspace_edf[is_slow].sum() < max(training.n / _ROWS_PER_EDF, _LEAST_ROWS):
         return SerialCorrelation()

@@ -1,0 +1,1 @@
+"""The `spline` basis where a nominal factor has many levels."""
