@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
+from ssanova.bases.base import Component
 from ssanova.diagnostics import Diagnostics, FamilyRecord, SpreadRecord, SubspaceRecord, TermRecord
 from ssanova.estimation.mean import Estimate
 from ssanova.estimation.spread import SpreadEstimate, plain_squares
 from ssanova.inference.checks import check_fit
 from ssanova.inference.checks.family import convergence_warnings
+from ssanova.inference.checks.spread import thin_spread_levels
 from ssanova.inference.terms import Geometry, geometry
 from ssanova.inference.warnings import fit_warnings
 from ssanova.options import FitOptions
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import gcv_score
+from ssanova.terms.structure import Subspace
 
 
 def diagnose(
@@ -35,7 +38,11 @@ def diagnose(
     gcv = gcv_score(deviance if likelihood else fit.rss, fit.edf, n, options.selector.alpha) * training.scale**2
     shape = geometry(decomposition, plain_rss)
     of_spread = spread.estimate.fit.likelihood if spread else None
-    checks = [*convergence_warnings(of_spread, "`spread`", "fewer terms in it"), *check_fit(options, mean, threads)]
+    checks = [
+        *convergence_warnings(of_spread, "`spread`", "fewer terms in it"),
+        *thin_spread_levels(training),
+        *check_fit(options, mean, threads),
+    ]
     found = Diagnostics(
         n=n,
         n_dropped=training.n_dropped,
@@ -51,7 +58,7 @@ def diagnose(
         deviance_explained=explained,
         subspaces=_subspaces(mean),
         asp=selection.asp,
-        terms=_terms(mean, shape, math.sqrt(dispersion) * training.scale),
+        terms=_terms(mean, shape, math.sqrt(dispersion), training.scale),
         spread=_spread(spread.estimate) if spread else None,
         passes=training.monitor.passes,
         seconds=training.monitor.seconds(),
@@ -85,16 +92,15 @@ def _subspaces(estimate: Estimate) -> list[SubspaceRecord]:
     ]
 
 
-def _terms(estimate: Estimate, shape: Geometry, sigma: float) -> list[TermRecord]:
+def _terms(estimate: Estimate, shape: Geometry, sigma: float, scale: float) -> list[TermRecord]:
     structure, fit = estimate.training.structure, estimate.fit
     edf = np.zeros(len(structure.terms))
     for subspace, own in zip(structure.penalised, fit.subspace_edf, strict=True):
         edf[subspace.term] += own
     for index, subspace in enumerate(structure.unpenalised):
         edf[subspace.term] += index not in fit.aliased
-    # A level's effect has the prior variance σ²θ/(nλ).
     spreads = {
-        subspace.term: sigma * math.exp(-ratio / 2) / math.sqrt(estimate.training.n)
+        subspace.term: _between_levels(estimate, subspace, ratio, sigma, scale)
         for subspace, ratio in zip(structure.penalised, estimate.selection.log_ratios, strict=True)
         if [structure.predictors[one].type for one in subspace.variables] == ["nominal"]
     }
@@ -105,8 +111,20 @@ def _terms(estimate: Estimate, shape: Geometry, sigma: float) -> list[TermRecord
     return records
 
 
+def _between_levels(estimate: Estimate, subspace: Subspace, log_ratio: float, sigma: float, scale: float) -> float:
+    """A level's effect has the prior variance σ²θ/(nλ). The fitted ones vary more only if λ is too large."""
+    predictors, (variable,) = estimate.training.structure.predictors, subspace.variables
+    points = np.zeros((len(predictors), len(predictors[variable].levels)))
+    points[variable] = np.arange(points.shape[1])
+    prior, surface = sigma * math.exp(-log_ratio / 2) / math.sqrt(estimate.training.n), estimate.fit.surface
+    # With contrasts, an interaction hands part of itself to the main effect, which the prior knows nothing of.
+    if any(variable in term and len(term) > 1 for term in estimate.training.structure.terms):
+        return scale * prior
+    return scale * max(prior, float(surface.values(points, Component((subspace.term,))).std()))
+
+
 def _spread(estimate: Estimate) -> SpreadRecord:
     shape = geometry(estimate.fit.surface.decomposition, estimate.fit.rss)
     # Its surface is log σ².
-    sigma = math.sqrt(estimate.fit.rss / max(estimate.training.n - estimate.fit.edf, 1.0)) / 2
-    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape, sigma))
+    sigma = math.sqrt(estimate.fit.rss / max(estimate.training.n - estimate.fit.edf, 1.0))
+    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape, sigma, 0.5))

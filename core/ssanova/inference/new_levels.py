@@ -54,7 +54,7 @@ def level_spread(
             # The levels' mean is itself an estimate.
             spread.variances[own], spread.df[own] = squares * (count + 1) / (count - 1), count - 1
     if isinstance(surface, GroupedSurface):
-        spread.variances[:] += sigma**2 * surface.new_level_variances(points, component)
+        spread.variances[:] += surface.new_level_variances(points, component, sigma)
     return spread
 
 

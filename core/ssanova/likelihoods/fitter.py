@@ -32,6 +32,8 @@ _PILOT = Stopping(settled=1.0, per_edf=0.0, share=1e-3)
 # Where passes are dear, a fifth of a standard error may be left at worst. Newton's method usually leaves far less.
 _LARGE = Stopping(settled=0.01, per_edf=0.04)
 _EXACT = Stopping(settled=1e-3, per_edf=1e-13)
+# From a cold start, a level whose mean is far below the others' comes down by 1 a pass. Its variance must wait for it.
+_SEARCHES_WITH_LEVELS = 40
 
 
 class LikelihoodFitter:
@@ -107,10 +109,11 @@ class LikelihoodFitter:
 
     @property
     def _stopping(self) -> Stopping:
-        if not self._training.is_sampled:
-            return _EXACT
-        sample = self._training.sample
-        return replace(_LARGE, probes=np.ascontiguousarray(sample.points[:, :: len(sample) // _PROBES or 1]))
+        sample, stopping = self._training.sample, _EXACT
+        if self._training.is_sampled:
+            probes = np.ascontiguousarray(sample.points[:, :: len(sample) // _PROBES or 1])
+            stopping = replace(_LARGE, probes=probes)
+        return replace(stopping, most_searches=_SEARCHES_WITH_LEVELS) if self.needs_all_rows else stopping
 
     def _fit_sample(self, start: Point, log_ratios: Floats | None) -> Outcome:
         n, size = self._training.n, len(self._rows)

@@ -17,7 +17,7 @@ from ssanova.rows.sources import RowSource
 from ssanova.runtime.arrays import Floats
 from ssanova.solvers.newton import Optimum
 
-_MOST_STEPS, _MOST_SEARCHES = 100, 6
+_MOST_STEPS = 100
 # The most deviance, per degree of freedom, that smoothing a subspace away is taken to cost. Where the smoothing has
 # jumped, the old point's true penalty would be so large as to excuse any step.
 _SMOOTHING_COST = 2.0
@@ -34,7 +34,7 @@ _FASTEST = 0.04
 
 @dataclass(frozen=True)
 class Stopping:
-    """A search is the last if its step gains under `settled` of the deviance.
+    """A search is the last if its step gains under `settled` of the deviance, or after `most_searches`.
 
     The iteration ends when the next step would gain under `per_edf` of the dispersion for each degree of freedom, or
     under `share` of the deviance, and η has come to rest at the `probes`.
@@ -43,6 +43,7 @@ class Stopping:
     settled: float
     per_edf: float
     share: float = 0.0
+    most_searches: int = 6
     probes: Floats | None = None
 
     def tolerance(self, noise: float, deviance: float, is_separated: bool) -> float:
@@ -190,7 +191,7 @@ class _Iteration:
     def _is_last(self, move: _Move) -> bool:
         """It also ends the searches, once the smoothing has settled."""
         gain, deviance, stopping = move.gain, move.sums.deviance, self.stopping
-        if move.has_searched and (gain <= stopping.settled * deviance or self.searches == _MOST_SEARCHES):
+        if move.has_searched and (gain <= stopping.settled * deviance or self.searches == stopping.most_searches):
             self.search = None
         next_gain = gain * (min(max(gain / self.last_gain, _FASTEST), 1.0) if self.last_gain else 1.0)
         self.last_gain = gain

@@ -212,3 +212,27 @@ def test_a_file_whose_arrays_do_not_agree_is_refused_or_harmless():
             else:
                 model.evaluate(table(1500, 600), interval="confidence", terms=True)
     assert refused > 2 * len(names)
+
+
+@pytest.mark.parametrize("noise", [1e-4, 0.0])
+def test_levels_with_hardly_any_noise_within_keep_their_spread(noise):
+    random = np.random.default_rng(0)
+    g, effects = random.integers(200, size=3000), random.normal(size=200)
+    model = ssanova.fit({"g": g.astype(str), "y": random.normal(effects[g], noise)}, "y ~ g")
+    found = model.evaluate({"g": ["new"]}, unseen="mean", interval="confidence")
+    assert [model.diagnostics.terms[0].sd, found.se[0]] == pytest.approx([effects.std()] * 2, rel=0.02)
+
+
+@pytest.mark.parametrize("family", ["poisson", "gamma"])
+def test_levels_whose_means_differ_by_many_orders(family):
+    random = np.random.default_rng(0)
+    g, effects = random.integers(200, size=3000), random.normal(0, 4, 200)
+    mean = np.exp(3 + effects[g])
+    y = random.poisson(mean) if family == "poisson" else random.gamma(2, mean / 2)
+    model = ssanova.fit({"g": g.astype(str), "y": y}, "y ~ g", family=family)
+    assert model.diagnostics.terms[0].sd == pytest.approx(effects.std(), rel=0.1)
+
+
+def test_a_spread_with_few_rows_a_level_is_warned_of():
+    for data, warns in ((table(500, 200), True), (table(), False)):
+        assert ("many_levels" in codes(ssanova.fit(data, "y ~ g", spread="g").diagnostics.warnings)) == warns

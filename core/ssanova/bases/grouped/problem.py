@@ -16,6 +16,8 @@ from ssanova.solvers.pooling import pooled
 _REACH, _STEP = 24.0, 4.0
 # As a share of the rows.
 _MOST_EDF = 0.25
+# The levels' weights may differ by many orders, so the penalty that suits the light ones is far below their mean.
+_DEPTH = 24.0
 
 
 class GroupedProblem(SplineProblem):
@@ -30,9 +32,7 @@ class GroupedProblem(SplineProblem):
 
     def cold_start(self) -> Floats:
         """An average level is shrunk by half."""
-        candidates = self._candidates
-        is_grouped = candidates.counts(candidates.columns.terms >= self._first_term) > 0
-        return np.where(is_grouped, candidates.log_ratios_for_edf(0), super().cold_start())
+        return np.where(self._is_grouped, self._candidates.log_ratios_for_edf(0), super().cold_start())
 
     def minimise_above(self, criterion: Criterion, floor: Floats) -> Optimum:
         """The levels' main effects stay as REML has them, and so as lme4 has them.
@@ -61,6 +61,13 @@ class GroupedProblem(SplineProblem):
         optimum = self._newton(smaller[1], smaller[0].solve(start), lower)[0]
         self._last = optimum.log_ratios, active, active.ridge.solve(optimum.log_ratios)
         return optimum
+
+    @property
+    def _is_grouped(self) -> Mask:
+        return self._candidates.counts(self._candidates.columns.terms >= self._first_term) > 0
+
+    def _depths(self) -> Floats:
+        return np.where(self._is_grouped, _DEPTH, super()._depths())
 
     def _groups(self, indices: Ints) -> Ints:
         groups, terms = self._candidates.groups[indices], self._candidates.columns.terms[indices] - self._first_term

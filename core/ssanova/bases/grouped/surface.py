@@ -84,13 +84,12 @@ class GroupedSurface:
         blocks = (np.ascontiguousarray(points[:, top : top + _BLOCK]) for top in range(0, points.shape[1], _BLOCK))
         return np.maximum(np.concatenate([np.zeros(0), *(self._variances(one, component) for one in blocks)]), 0.0)
 
-    def new_level_variances(self, points: Floats, component: Component) -> Floats:
-        """Over σ²: the prior's, where a grouping's level is new."""
+    def new_level_variances(self, points: Floats, component: Component, sigma: float) -> Floats:
+        """Where a grouping's level is new: the prior's, or the mean squares of the known levels if they are larger."""
         posterior, found = self.posterior, np.zeros(points.shape[1])
-        for one, groups in zip(
-            self._part(component.terms).groupings, by_level(self.groupings, posterior.groups), strict=True
-        ):
-            priors = np.exp(-posterior.log_ratios[groups[0]]) / posterior.gram.n
+        parts = self._part(component.terms).groupings, by_level(self.groupings, posterior.groups), self._mean_squares
+        for one, groups, squares in zip(*parts, strict=True):
+            priors = np.maximum(sigma**2 * np.exp(-posterior.log_ratios[groups[0]]) / posterior.gram.n, squares)
             found += (one.levels(points) < 0) * (one.features(points, component.derivative) ** 2 @ priors)
         return found
 
@@ -146,6 +145,10 @@ class GroupedSurface:
     @cached_property
     def _effects(self) -> list[Floats]:
         return by_level(self.groupings, self.posterior.coefficients)
+
+    @cached_property
+    def _mean_squares(self) -> list[Floats]:
+        return [(one**2).mean(axis=0) for one in self._effects]
 
     @cached_property
     def _covariance(self) -> BlockCovariance:

@@ -127,7 +127,9 @@ class SplineProblem:
         for _ in range(_ROUNDS):
             chosen = self._choose(point, slack=2)
             active, counts = self._active_set(chosen), candidates.counts(chosen)
-            lower = candidates.log_ratios_for_edf(counts - 1) - np.where(counts < candidates.sizes, reach, 14)
+            lower = candidates.log_ratios_for_edf(counts - 1) - np.where(
+                counts < candidates.sizes, reach, self._depths()
+            )
             optimum = self._search(active, criterion, np.maximum(point, lower), lower)
             point = optimum.log_ratios
             edf, wanted = candidates.edf(point), self._choose(point)
@@ -169,6 +171,10 @@ class SplineProblem:
         gram = self._gram_of(self._candidates.columns.take(indices))
         groups = self._groups(indices)
         return ActiveSet(chosen, gram, groups, ridge_of(gram, groups, self._threads, self._dispersion))
+
+    def _depths(self) -> Floats | float:
+        """How far log(λ/θ) may fall below the mean square of a subspace's last feature."""
+        return 14.0
 
     def _groups(self, indices: Ints) -> Ints:
         return self._candidates.groups[indices]

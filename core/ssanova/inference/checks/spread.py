@@ -1,17 +1,32 @@
 """Noise that varies enough to spoil prediction intervals."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ssanova.errors import Notice
 from ssanova.inference.checks.residuals import BITS, Residuals
+from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.terms.structure import Structure
 
 # Beyond these multiples of the usual spread, a 95% interval covers under 86%, or is nearly twice too wide.
 _NOISY, _QUIET = 1.33, 0.55
 _LEAST_ROWS = 25
+# With fewer rows a level, the mean takes up much of a level's noise, and then weighs it the more.
+_ROWS_PER_LEVEL = 5
+
+
+def thin_spread_levels(training: TrainingSet) -> Iterator[Notice]:
+    of_spread = training.spread_structure.terms if training.spread_structure else ()
+    for variable, one in enumerate(training.structure.predictors):
+        if training.n < _ROWS_PER_LEVEL * len(one.levels) and any(variable in term for term in of_spread):
+            message = (
+                f"`{one.name}` has {training.n / len(one.levels):.1f} rows a level, too few for `spread` to tell their "
+                "noise, so prediction intervals may be far too narrow. Leave it out of `spread`."
+            )
+            yield Notice("many_levels", message, one.name)
 
 
 def uneven_spread(structure: Structure, residuals: Residuals, correlation: float, has_spread: bool) -> Notice | None:
