@@ -32,6 +32,12 @@ class SpreadEstimate:
     estimate: Estimate
     limits: tuple[float, float]
 
+    @property
+    def sigma(self) -> float:
+        """The root of the dispersion of the fit of log σ²."""
+        fit = self.estimate.fit
+        return math.sqrt(fit.rss / max(self.estimate.training.n - fit.edf, 1.0))
+
     def relative(self, points: Floats) -> Floats:
         return np.clip(self.estimate.fit.surface.values(points), *self.limits)
 

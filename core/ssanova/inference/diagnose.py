@@ -59,7 +59,7 @@ def diagnose(
         subspaces=_subspaces(mean),
         asp=selection.asp,
         terms=_terms(mean, shape, math.sqrt(dispersion), training.scale),
-        spread=_spread(spread.estimate) if spread else None,
+        spread=_spread(spread) if spread else None,
         passes=training.monitor.passes,
         seconds=training.monitor.seconds(),
         warnings=[],
@@ -114,17 +114,17 @@ def _terms(estimate: Estimate, shape: Geometry, sigma: float, scale: float) -> l
 def _between_levels(estimate: Estimate, subspace: Subspace, log_ratio: float, sigma: float, scale: float) -> float:
     """A level's effect has the prior variance σ²θ/(nλ). The fitted ones vary more only if λ is too large."""
     predictors, (variable,) = estimate.training.structure.predictors, subspace.variables
-    points = np.zeros((len(predictors), len(predictors[variable].levels)))
-    points[variable] = np.arange(points.shape[1])
     prior, surface = sigma * math.exp(-log_ratio / 2) / math.sqrt(estimate.training.n), estimate.fit.surface
     # With contrasts, an interaction hands part of itself to the main effect, which the prior knows nothing of.
     if any(variable in term and len(term) > 1 for term in estimate.training.structure.terms):
         return scale * prior
+    points = np.zeros((len(predictors), len(predictors[variable].levels)))
+    points[variable] = np.arange(points.shape[1])
     return scale * max(prior, float(surface.values(points, Component((subspace.term,))).std()))
 
 
-def _spread(estimate: Estimate) -> SpreadRecord:
+def _spread(spread: SpreadEstimate) -> SpreadRecord:
+    estimate = spread.estimate
     shape = geometry(estimate.fit.surface.decomposition, estimate.fit.rss)
     # Its surface is log σ².
-    sigma = math.sqrt(estimate.fit.rss / max(estimate.training.n - estimate.fit.edf, 1.0))
-    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape, sigma, 0.5))
+    return SpreadRecord(edf=estimate.fit.edf, terms=_terms(estimate, shape, spread.sigma, 0.5))

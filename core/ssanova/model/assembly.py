@@ -34,6 +34,5 @@ def assemble(
 
 
 def _spread(spread: SpreadEstimate, scale: float) -> SpreadDescription:
-    training, fit = spread.estimate.training, spread.estimate.fit
-    sigma = math.sqrt(fit.rss / max(training.n - fit.edf, 1.0))
+    training, sigma = spread.estimate.training, spread.sigma
     return SpreadDescription(training.structure.terms, math.log(scale) + training.centre / 2, spread.limits, sigma / 2)

@@ -30,6 +30,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.response)
 
+    @property
+    def user_weights(self) -> Floats:
+        return self.weights if self.prior_weights is None else self.prior_weights
+
     def take(self, rows: Ints | slice) -> "Rows":
         parts: list[Any] = [one if one is None else np.ascontiguousarray(one[..., rows]) for one in vars(self).values()]
         return Rows(*parts)

@@ -61,8 +61,7 @@ class TrainingSet:
     @property
     def mean_weight(self) -> float:
         """Of the user's weights."""
-        sample = self.sample
-        return float((sample.weights if sample.prior_weights is None else sample.prior_weights).mean())
+        return float(self.sample.user_weights.mean())
 
     @property
     def is_sampled(self) -> bool:

@@ -48,9 +48,9 @@ class Grouping:
         groups = groups[np.cumsum(found.ranks == 0) - 1]
         used = np.flatnonzero(groups >= 0)
         terms = np.array([whole.penalised[group].term for group in groups[used]])
-        grouping = cls(variable, n_levels, layout, layout.transform(found.columns), terms)
+        transform = np.ascontiguousarray(layout.transform(found.columns)[:, used])
         offered = Candidates(found.columns.take(used), groups[used], found.ranks[used], found.log_moments[used], 0)
-        return replace(grouping, transform=np.ascontiguousarray(grouping.transform[:, used])), offered
+        return cls(variable, n_levels, layout, transform, terms), offered
 
     @property
     def width(self) -> int:
@@ -84,8 +84,7 @@ class Grouping:
 
 def _centred(margin: Margin, training: TrainingSet) -> Margin:
     """B-splines sum to 1, so a constant comes off each of their coefficients."""
-    sample = training.sample
-    weights = sample.weights if sample.prior_weights is None else sample.prior_weights
+    sample, weights = training.sample, training.sample.user_weights
     return replace(margin, transform=margin.transform - weights @ margin.features(sample.points) / weights.sum())
 
 

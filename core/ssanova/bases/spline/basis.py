@@ -181,11 +181,7 @@ class SplineFitter:
         assert self._raw is not None
         if has_regressions:
             sample = self._training.sample
-            rows = Rows(
-                sample.points,
-                np.zeros(len(sample)),
-                sample.weights if sample.prior_weights is None else sample.prior_weights,
-            )
+            rows = Rows(sample.points, np.zeros(len(sample)), sample.user_weights)
             gram = RawGram.of(self._space.layout, [rows], self._threads).gram(columns, self._threads)
         return gram, self._raw.prior_means(columns)
 
