@@ -9,10 +9,23 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 _RUN, _LANE = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
 _ADDRESS, _PLACE = types.uintp, types.intp
+
+
+class _RunType(types.Type):  # type: ignore[misc]
+    """A run as a value, which stays in a register."""
+
+
+@register_model(_RunType)
+class _RunModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _RUN)
+
+
+_VALUE = _RunType("Run")
 
 
 class _Runs:
@@ -49,6 +62,36 @@ class _Runs:
 
     def lanes(self, address: Any, place: Any) -> list[Any]:
         return [self.spread(self.builder.load(self.pointer(address, place, lane))) for lane in range(4)]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(typing: Any, values: Any, at: Any) -> Any:
+    """The run that begins at values[at]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _Runs(builder).load(_Runs(builder).pointer(*arguments))
+
+    return _VALUE(_ADDRESS, _PLACE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(typing: Any, values: Any, at: Any, run: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _Runs(builder).store(arguments[2], _Runs(builder).pointer(*arguments[:2]))
+        return context.get_dummy_value()
+
+    return types.none(_ADDRESS, _PLACE, _VALUE), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def plus_multiple(typing: Any, total: Any, run: Any, values: Any, at: Any) -> Any:
+    """total + run · values[at]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        runs, (total, run, values, at) = _Runs(builder), arguments
+        return runs.multiply_add(run, runs.spread(builder.load(runs.pointer(values, at))), total)
+
+    return _VALUE(_VALUE, _VALUE, _ADDRESS, _PLACE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ssanova.bases.grouped.sums import LevelSums
 from ssanova.bases.spline.accumulator import RawGram
-from ssanova.bases.spline.layout import PRIOR_WEIGHT, RESPONSE, Features, Layout
+from ssanova.bases.spline.compiled import PRIOR_WEIGHT, RESPONSE
+from ssanova.bases.spline.layout import Features, Layout
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.block_gram import BlockGram

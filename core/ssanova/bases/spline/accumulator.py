@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ssanova.bases.spline import compiled, kronecker
-from ssanova.bases.spline.layout import PRIOR_WEIGHT, RESPONSE, Features, Layout
+from ssanova.bases.spline import compiled, kronecker, outer_products
+from ssanova.bases.spline.compiled import PRIOR_WEIGHT, RESPONSE
+from ssanova.bases.spline.layout import Features, Layout
 from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
@@ -45,19 +46,17 @@ class Expander:
                 yield Block(self._columns[:count], self._runs[:count], series)
 
     def _expand(self, rows: Rows, start: int, share: tuple[int, int]) -> None:
-        columns, runs = self._columns[slice(*share)], self._runs[slice(*share)]
-        given = slice(start + share[0], start + share[1])
-        root = np.sqrt(rows.weights[given])
-        np.multiply(root, rows.response[given], out=runs[:, 0, RESPONSE])
-        if rows.prior_weights is not None:
-            np.divide(rows.prior_weights[given], np.maximum(root, 1e-100), out=runs[:, 0, PRIOR_WEIGHT])
-        compiled.expand(self._arrays, np.arange(len(self._arrays.terms)), rows.points, given.start, root, columns, runs)
+        prior_weights = np.zeros(0) if rows.prior_weights is None else rows.prior_weights
+        weights, response, prior_weights = map(np.ascontiguousarray, (rows.weights, rows.response, prior_weights))
+        own = self._columns[slice(*share)], self._runs[slice(*share)]
+        compiled.expand_weighted(self._arrays, rows.points, start + share[0], (weights, response, prior_weights), *own)
 
 
 def dearest_first(arrays: compiled.LayoutArrays) -> list[int]:
     """The terms by their work. An update of an interaction goes straight to the Gram, at about twice the cost."""
     sizes, firsts = arrays.terms[:, compiled.RUNS], arrays.terms[:, compiled.FIRST_RUN]
-    return np.argsort(-sizes * (len(arrays.shifts) - firsts) * (1 + (sizes > 1)), kind="stable").tolist()
+    work = sizes * ((len(arrays.shifts) - firsts - sizes) * (1 + (sizes > 1)) + sizes / 2 + 1) + 2
+    return np.argsort(-work * (firsts > 0), kind="stable").tolist()
 
 
 class RawGram:
@@ -94,21 +93,21 @@ class RawGram:
         arrays = arrays or self.layout.arrays
 
         def accumulate(term: int) -> None:
-            compiled.accumulate(arrays, term, block.columns, block.runs, self._matrix)
+            outer_products.accumulate(arrays.terms, term, block.columns, block.runs, self._matrix)
 
         threads.map(accumulate, dearest_first(arrays))
         self.n += len(block.runs)
 
     def add_products(self, down: Ints, across: Ints, products: Floats) -> None:
         """Add sums that were made elsewhere. The columns `across` end with those `down`."""
-        compiled.add_symmetric(self._matrix, down, across, products)
+        outer_products.add_symmetric(self._matrix, down, across, products)
 
     def add_lagged(self, block: Block, later_rows: Ints, threads: Threads) -> None:
         """Add xᵢxᵢ₋₁ᵀ and its transpose, for each of the block's `later_rows` i."""
         arrays = self.layout.arrays
 
         def accumulate(term: int) -> None:
-            compiled.accumulate_lagged(arrays, term, later_rows, block.columns, block.runs, self._matrix)
+            outer_products.accumulate_lagged(arrays.terms, term, later_rows, block.columns, block.runs, self._matrix)
 
         threads.map(accumulate, dearest_first(arrays))
         self.n += len(later_rows)

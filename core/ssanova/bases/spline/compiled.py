@@ -1,4 +1,4 @@
-"""The loops over rows, in raw B-spline coordinates.
+"""The loops that evaluate rows, in raw B-spline coordinates.
 
 A row has at most 4 adjacent non-zeros in a margin. So in a term it has a few *runs* of 4 adjacent values: one for a
 main effect, 4 for a two-way interaction, 16 for a three-way. The Gram is a sum of 4 × 4 outer products of runs.
@@ -13,12 +13,17 @@ from numpy.typing import NDArray
 
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
-from ssanova.runtime.vectors import add_outer, add_tile, bilinear, cubics, dot, prefetch, scaled
+from ssanova.runtime.vectors import bilinear, cubics, dot, prefetch, scaled
 
 Places = NDArray[np.int32]
 
-# So many rows are expanded at a time, and so many points evaluated, within the first cache level.
-_ROWS, _POINTS = 128, 256
+# So many points are evaluated at a time, within the first cache level.
+_POINTS = 256
+
+# A point's piece is looked up in so many equal parts of [0, 1], and searched for only within its part.
+_BUCKETS = 1024
+# The constant's block is one run: 1, the response, and the user's weight over the one in use.
+RESPONSE, PRIOR_WEIGHT = 1, 2
 
 # Columns of `LayoutArrays.terms`, which its margins follow, and of `LayoutArrays.margins`.
 ORDER, FIRST_RUN, RUNS, FIRST_COLUMN, END_COLUMN, MARGINS = range(6)
@@ -26,13 +31,17 @@ VARIABLE, FIRST_PIECE, PIECES, WIDTH, SIZE = range(5)
 
 
 class LayoutArrays(NamedTuple):
-    """Term 0 is the constant and the response. `shifts` places each run relative to its term's first."""
+    """Term 0 is the constant and the response. `shifts` places each run relative to its term's first.
+
+    `buckets` has a row of `bucket_table` for each margin.
+    """
 
     terms: Ints
     margins: Ints
     shifts: Ints
     origins: Floats
     polynomials: Floats
+    buckets: Places
 
     def part(self, terms: Sequence[int]) -> "LayoutArrays":
         """The constant and those terms alone, which keep their columns."""
@@ -46,22 +55,30 @@ class LayoutArrays(NamedTuple):
         return np.empty((count, len(self.shifts)), np.int32), np.zeros((count, len(self.shifts), 4))
 
 
+def bucket_table(origins: Floats) -> Places:
+    """The first piece that reaches into each part, and last the first step of a binary search within any part."""
+    firsts = np.searchsorted(origins[1:], np.arange(_BUCKETS + 1) / _BUCKETS, "right").astype(np.int32)
+    firsts[0], firsts[-1] = 0, len(origins) - 1
+    firsts[-1] = 1 << int(np.diff(firsts).max()).bit_length() >> 1
+    return firsts
+
+
 @compiled
-def _evaluate(points: Floats, origins: Floats, polynomials: Floats, firsts: Ints, values: Floats) -> None:
+def _evaluate(points: Floats, origins: Floats, polynomials: Floats, buckets: Places, firsts: Ints, values: Floats) -> None:
     """A margin's 4 B-splines that are not zero at each point, and the first one's index."""
-    # A binary search without branches, all points in step.
-    firsts[:] = 0
-    left = len(origins)
-    while left > 1:
-        half = left >> 1
-        for row in range(len(points)):
-            firsts[row] += half * (origins[np.uint64(firsts[row] + half)] <= points[row])
-        left -= half
-    target, table, last = values.ctypes.data, polynomials.ctypes.data, len(origins) - 3
+    target, table, last, step = values.ctypes.data, polynomials.ctypes.data, len(origins) - 1, buckets[_BUCKETS]
     for row in range(len(points)):
-        piece = firsts[row]
-        cubics(target, 4 * row, table, 16 * piece, points[row] - origins[np.uint64(piece)])
-        firsts[row] = min(max(piece - 1, 0), last)
+        firsts[row] = np.int32(min(points[row] * _BUCKETS if points[row] > 0 else 0.0, _BUCKETS - 1.0))
+    for row in range(len(points)):
+        point, piece, half = points[row], np.int64(buckets[np.uint64(firsts[row])]), step
+        while half:
+            later = min(piece + half, last)
+            piece += (later - piece) & -np.int64(origins[np.uint64(later)] <= point)
+            half >>= 1
+        cubics(target, 4 * row, table, 16 * piece, point - origins[np.uint64(piece)])
+        firsts[row] = piece
+    for row in range(len(points)):
+        firsts[row] = min(max(firsts[row] - 1, 0), last - 2)
 
 
 @compiled
@@ -74,10 +91,10 @@ def _indicate(codes: Floats, size: int, firsts: Ints, values: Floats) -> None:
 
 
 @compiled
-def margin_features(points: Floats, origins: Floats, polynomials: Floats, transform: Floats, width: int) -> Floats:
+def margin_features(points: Floats, origins: Floats, polynomials: Floats, buckets: Places, transform: Floats, width: int) -> Floats:
     """The dense features of a margin, a row a point."""
     firsts, values = np.empty(len(points), np.int64), np.empty((len(points), 4))
-    _evaluate(points, origins, polynomials, firsts, values)
+    _evaluate(points, origins, polynomials, buckets, firsts, values)
     features = np.zeros((len(points), transform.shape[1]))
     for row in range(len(points)):
         out = features[row]
@@ -89,35 +106,54 @@ def margin_features(points: Floats, origins: Floats, polynomials: Floats, transf
 
 
 @compiled
-def _expand(
-    arrays: LayoutArrays, term: int, points: Floats, start: int, scale: Floats, places: Ints, runs: Floats, first: int
-) -> None:
-    """One term's runs, times `scale`, from `runs[row, first]` on, and the column at which each row's first one lies."""
-    count, order = len(places), arrays.terms[term, ORDER]
-    firsts, values = np.empty(count, np.int64), np.empty((count, 4))
-    places[:] = arrays.terms[term, FIRST_COLUMN]
-    target, step = runs.ctypes.data, 4 * runs.shape[1]
-    stride, filled = 1, 1
-    for position in range(order - 1, -1, -1):
-        variable, begin, pieces, width, size = arrays.margins[arrays.terms[term, MARGINS + position]]
-        origins, polynomials = arrays.origins[begin : begin + pieces], arrays.polynomials[begin : begin + pieces]
-        if width == 1:
-            _indicate(points[variable, start : start + count], size, firsts, values)
+def _margins(arrays: LayoutArrays, term: int, points: Floats, start: int, stop: int, firsts: Ints, values: Floats) -> None:
+    """`firsts[k]` and `values[k]` for the term's k-th margin, at those points."""
+    for k in range(arrays.terms[term, ORDER]):
+        margin = arrays.terms[term, MARGINS + k]
+        begin, end = arrays.margins[margin, FIRST_PIECE], arrays.margins[margin, FIRST_PIECE] + arrays.margins[margin, PIECES]
+        own = points[arrays.margins[margin, VARIABLE], start:stop]
+        # With many variables, the processor does not see that each is read in order.
+        for coming in range(len(own), 2 * len(own), 8):
+            prefetch(own.ctypes.data, coming)
+        if arrays.margins[margin, WIDTH] == 1:
+            _indicate(own, arrays.margins[margin, SIZE], firsts[k], values[k])
         else:
-            _evaluate(points[variable, start : start + count], origins, polynomials, firsts, values)
-        for row in range(count):
-            places[row] += firsts[row] * stride
-        stride *= size
-        if position == order - 1:
-            for row in range(count):
-                scaled(target, row * step + 4 * first, values.ctypes.data, 4 * row, scale[row])
-            continue
-        # The first run is the source of the others, so it is overwritten last.
-        for spline in range(width - 1, -1, -1):
-            for run in range(filled):
-                for row in range(count):
-                    at = row * step + 4 * (first + run)
-                    scaled(target, at + 4 * spline * filled, target, at, values[row, spline])
+            _evaluate(own, arrays.origins[begin:end], arrays.polynomials[begin:end], arrays.buckets[margin], firsts[k], values[k])
+
+
+@compiled
+def _write_runs(
+    arrays: LayoutArrays, term: int, firsts: Ints, values: Floats, scale: Floats, columns: Places, runs: Floats, first: int
+) -> None:
+    """From `_margins` to the term's runs, times `scale`, from `runs[row, first]` on. It overwrites `firsts`."""
+    order, size, lowest = arrays.terms[term, ORDER], arrays.terms[term, RUNS], arrays.terms[term, FIRST_COLUMN]
+    target, step, last, places = runs.ctypes.data, runs.shape[1], values[order - 1].ctypes.data, firsts[0]
+    if order == 1:
+        for row in range(len(scale)):
+            scaled(target, 4 * (row * step + first), last, 4 * row, scale[row])
+            columns[row, np.uint64(first)] = lowest + places[row]
+        return
+    for k in range(1, order):
+        count = arrays.margins[arrays.terms[term, MARGINS + k], SIZE]
+        for row in range(len(scale)):
+            places[row] = places[row] * count + firsts[k, row]
+    shifts, before = arrays.shifts[arrays.terms[term, FIRST_RUN] :], values[order - 2]
+    width = arrays.margins[arrays.terms[term, MARGINS + order - 2], WIDTH]
+    for row in range(len(scale)):
+        place = lowest + places[row]
+        for run in range(width):
+            scaled(target, 4 * (row * step + first + run), last, 4 * row, scale[row] * before[row, run])
+        for run in range(size):
+            columns[row, np.uint64(first + run)] = place + shifts[run]
+    filled = width
+    for k in range(order - 3, -1, -1):
+        width = arrays.margins[arrays.terms[term, MARGINS + k], WIDTH]
+        for row in range(len(scale)):
+            at = 4 * (row * step + first)
+            # The first runs are the source of the others, so they are overwritten last.
+            for spline in range(width - 1, -1, -1):
+                for run in range(filled):
+                    scaled(target, at + 4 * (spline * filled + run), target, at + 4 * run, values[k, row, np.uint64(spline)])
         filled *= width
 
 
@@ -126,150 +162,37 @@ def expand(
     arrays: LayoutArrays, terms: Ints, points: Floats, start: int, scale: Floats, columns: Places, runs: Floats
 ) -> None:
     """For `len(scale)` rows from `start`, fill the given terms' `runs[row, run]` and the `columns` where they lie."""
-    places = np.empty(_ROWS, np.int64)
-    for top in range(0, len(scale), _ROWS):
-        end = min(top + _ROWS, len(scale))
+    block = min(len(scale), _POINTS)
+    firsts, values = np.empty((4, block), np.int64), np.empty((4, block, 4))
+    for top in range(0, len(scale), _POINTS):
+        end = min(top + _POINTS, len(scale))
+        own_scale, own_columns, own_runs = scale[top:end], columns[top:end], runs[top:end]
         for term in terms:
-            first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
             if term == 0:
-                for row in range(top, end):
-                    columns[row, 0], runs[row, 0, 0] = 0, scale[row]
-                continue
-            _expand(arrays, term, points, start + top, scale[top:end], places[: end - top], runs[top:end], first)
-            for run in range(first, first + size):
-                shift = arrays.shifts[run]
                 for row in range(end - top):
-                    columns[np.uint64(top + row), np.uint64(run)] = places[row] + shift
+                    own_columns[row, 0], own_runs[row, 0, 0] = 0, own_scale[row]
+                continue
+            _margins(arrays, term, points, start + top, start + end, firsts, values)
+            _write_runs(arrays, term, firsts, values, own_scale, own_columns, own_runs, arrays.terms[term, FIRST_RUN])
 
 
 @compiled
-def _by_cell(cells: Places, lowest: int, count: int) -> tuple[Ints, Ints]:
-    """A counting sort: the rows in the order of their cells, and where each cell's rows end."""
-    ends, rows = np.zeros(count + 1, np.int64), np.empty(len(cells), np.int64)
-    for row in range(len(cells)):
-        ends[np.uint64(cells[row] - lowest + 1)] += 1
-    ends = np.cumsum(ends)
-    for row in range(len(cells)):
-        cell = np.uint64(cells[row] - lowest)
-        rows[np.uint64(ends[cell])] = row
-        ends[cell] += 1
-    return rows, ends[:count]
-
-
-@compiled
-def accumulate(arrays: LayoutArrays, term: int, columns: Places, runs: Floats, gram: Floats) -> None:
-    """Add the expanded rows to one term's rows of the Gram, on and above the diagonal.
-
-    The rows are taken cell by cell of the term. Those of one cell all meet the same few rows of the Gram.
-    """
-    first, size, lowest = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS], arrays.terms[term, FIRST_COLUMN]
-    rows, ends = _by_cell(columns[:, first], lowest, arrays.terms[term, END_COLUMN] - lowest)
-    # The buffer's tiles are aligned to cache lines where they can be.
-    room = np.zeros(max(4 * (len(gram) - lowest), 16 * size * size) + 8)
-    buffer = room[(-room.ctypes.data % 64) // 8 :]
-    begin = 0
-    for cell, end in enumerate(ends):
-        if end > begin:
-            # Through the buffer an update is half the work, but all of the buffer must then be moved.
-            if size == 1 and (end - begin) * (runs.shape[1] - first) > len(gram) - lowest:
-                _add_strip(first, lowest, lowest + cell, rows[begin:end], columns, runs, buffer, gram)
-            else:
-                _add_own_block(first, size, rows[begin:end], columns, runs, buffer, gram)
-                _add_directly(first, size, rows[begin:end], columns, runs, gram)
-        begin = end
-
-
-@compiled
-def _add_strip(
-    first: int, lowest: int, top: int, rows: Ints, columns: Places, runs: Floats, buffer: Floats, gram: Floats
+def expand_weighted(
+    arrays: LayoutArrays, points: Floats, start: int, constants: tuple[Floats, Floats, Floats], columns: Places, runs: Floats
 ) -> None:
-    """A term of one run with itself and all later terms, through its 4 rows of the Gram transposed."""
-    tiles, values, total = buffer.ctypes.data, runs.ctypes.data, runs.shape[1]
-    ahead = 1 + 48 // (total - first)
-    for position, row in enumerate(rows):
-        later = rows[min(position + ahead, len(rows) - 1)] * total
-        prefetch(columns.ctypes.data, (later + first) // 2)
-        for run in range(first, total):
-            prefetch(values, 4 * (later + run))
-            add_tile(
-                tiles,
-                4 * (columns[np.uint64(row), np.uint64(run)] - lowest),
-                values,
-                4 * (row * total + first),
-                4 * (row * total + run),
-            )
-    for lane in range(4):
-        target = gram[top + lane, lowest:]
-        for column in range(len(target)):
-            target[column] += buffer[4 * column + lane]
-    buffer[:] = 0.0
-
-
-@compiled
-def _add_own_block(
-    first: int, size: int, rows: Ints, columns: Places, runs: Floats, buffer: Floats, gram: Floats
-) -> None:
-    """A term with itself. In one cell that is one small symmetric matrix."""
-    tiles, values, total = buffer.ctypes.data, runs.ctypes.data, runs.shape[1]
-    for row in rows:
-        own = 4 * (row * total + first)
-        for i in range(size):
-            for j in range(i, size):
-                add_tile(tiles, 16 * (i * size + j), values, own + 4 * i, own + 4 * j)
-    for i in range(size):
-        for j in range(i, size):
-            top, left = columns[rows[0], first + i], columns[rows[0], first + j]
-            for k in range(16):
-                at, down, across = np.uint64(16 * (i * size + j) + k), np.uint64(top + k % 4), np.uint64(left + k // 4)
-                gram[down, across] += buffer[at]
-                if j > i:
-                    gram[across, down] += buffer[at]
-                buffer[at] = 0.0
-
-
-@compiled
-def _add_directly(first: int, size: int, rows: Ints, columns: Places, runs: Floats, gram: Floats) -> None:
-    """A term with all later terms, one of its runs at a time, so that only 4 rows of the Gram are in use."""
-    matrix, stride, values, total = gram.ctypes.data, gram.shape[1], runs.ctypes.data, runs.shape[1]
-    for own in range(first, first + size):
-        top = columns[rows[0], own] * stride
-        for row in rows:
-            for run in range(first + size, total):
-                add_outer(
-                    matrix,
-                    top + columns[np.uint64(row), np.uint64(run)],
-                    stride,
-                    values,
-                    4 * (row * total + own),
-                    4 * (row * total + run),
-                )
-
-
-@compiled
-def add_symmetric(gram: Floats, down: Ints, across: Ints, products: Floats) -> None:
-    """Add the products in their places, and mirrored too but for the last columns, which are those `down`."""
-    for i, row in enumerate(down):
-        for j, column in enumerate(across):
-            gram[row, column] += products[i, j]
-    for j in range(len(across) - len(down)):
-        for i, row in enumerate(down):
-            gram[across[j], row] += products[i, j]
-
-
-@compiled
-def accumulate_lagged(
-    arrays: LayoutArrays, term: int, later_rows: Ints, columns: Places, runs: Floats, gram: Floats
-) -> None:
-    """Add xᵢxᵢ₋₁ᵀ + xᵢ₋₁xᵢᵀ for each of those rows i to one term's rows of the Gram, from its own block on."""
-    first, size = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS]
-    matrix, stride, values, total = gram.ctypes.data, gram.shape[1], runs.ctypes.data, runs.shape[1]
-    for later in later_rows:
-        for row, other in ((later, later - 1), (later - 1, later)):
-            for own in range(first, first + size):
-                top = columns[np.uint64(row), np.uint64(own)] * stride
-                for run in range(first, total):
-                    at = top + columns[np.uint64(other), np.uint64(run)]
-                    add_outer(matrix, at, stride, values, 4 * (row * total + own), 4 * (other * total + run))
+    """All terms, for `len(runs)` rows from `start`. `constants` holds the weights, the responses and any prior weights."""
+    terms, roots = np.arange(len(arrays.terms)), np.empty(_POINTS)
+    for top in range(0, len(runs), _POINTS):
+        end = min(top + _POINTS, len(runs))
+        given = slice(start + top, start + end)
+        weights, response, own = constants[0][given], constants[RESPONSE][given], runs[top:end]
+        for row in range(len(own)):
+            roots[row] = np.sqrt(weights[row])
+        expand(arrays, terms, points, start + top, roots[: len(own)], columns[top:end], own)
+        for row in range(len(own)):
+            own[row, 0, RESPONSE] = roots[row] * response[row]
+        for row, prior in enumerate(constants[PRIOR_WEIGHT][given]):
+            own[row, 0, PRIOR_WEIGHT] = prior / max(roots[row], 1e-100)
 
 
 @compiled
@@ -300,15 +223,13 @@ def _add_levels(codes: Floats, effects: Floats, out: Floats) -> None:
 @compiled
 def _add_curve_or_surface(arrays: LayoutArrays, term: int, points: Floats, own: Floats, out: Floats) -> None:
     """These need no products of their margins' B-splines."""
-    order, block, size = arrays.terms[term, ORDER], min(len(out), _POINTS), 0
+    order, block = arrays.terms[term, ORDER], min(len(out), _POINTS)
+    size = arrays.margins[arrays.terms[term, MARGINS + order - 1], SIZE]
     firsts, values = np.empty((order, block), np.int64), np.empty((order, block, 4))
     splines, coefficients = values.ctypes.data, own.ctypes.data
     for top in range(0, len(out), _POINTS):
         target = out[top : top + _POINTS]
-        for k in range(order):
-            variable, begin, pieces, _, size = arrays.margins[arrays.terms[term, MARGINS + k]]
-            origins, polynomials = arrays.origins[begin : begin + pieces], arrays.polynomials[begin : begin + pieces]
-            _evaluate(points[variable, top : top + _POINTS], origins, polynomials, firsts[k], values[k])
+        _margins(arrays, term, points, top, top + len(target), firsts, values)
         if order == 1:
             for row in range(len(target)):
                 target[row] += dot(coefficients, firsts[0, row], splines, 4 * row)
@@ -320,16 +241,17 @@ def _add_curve_or_surface(arrays: LayoutArrays, term: int, points: Floats, own: 
 
 @compiled
 def _add_runs(arrays: LayoutArrays, term: int, points: Floats, coefficients: Floats, out: Floats) -> None:
-    first, size, block = arrays.terms[term, FIRST_RUN], arrays.terms[term, RUNS], min(len(out), _POINTS)
-    places, ones, runs = np.empty(block, np.int64), np.ones(block), np.empty((block, size, 4))
+    size, block = arrays.terms[term, RUNS], min(len(out), _POINTS)
+    firsts, values = np.empty((4, block), np.int64), np.empty((4, block, 4))
+    columns, ones, runs = np.empty((block, size), np.int32), np.ones(block), np.empty((block, size, 4))
     for top in range(0, len(out), _POINTS):
         target = out[top : top + _POINTS]
-        _expand(arrays, term, points, top, ones, places[: len(target)], runs, 0)
+        _margins(arrays, term, points, top, top + len(target), firsts, values)
+        _write_runs(arrays, term, firsts, values, ones[: len(target)], columns, runs, 0)
         for row in range(len(target)):
             total = 0.0
             for run in range(size):
-                at = places[row] + arrays.shifts[first + run]
-                total += dot(coefficients.ctypes.data, at, runs.ctypes.data, 4 * (row * size + run))
+                total += dot(coefficients.ctypes.data, columns[row, run], runs.ctypes.data, 4 * (row * size + run))
             target[row] += total
 
 

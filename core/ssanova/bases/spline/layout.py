@@ -12,9 +12,6 @@ from ssanova.bases.spline import compiled, kronecker
 from ssanova.bases.spline.margins import Margin
 from ssanova.runtime.arrays import Floats, Ints
 
-# The constant's block is one run: 1, the response, and the user's weight over the one in use.
-RESPONSE, PRIOR_WEIGHT = 1, 2
-
 
 @dataclass(frozen=True)
 class Features:
@@ -82,6 +79,7 @@ class Layout:
             np.array(shifts, np.int64),
             np.concatenate([np.zeros(0), *(one.origins for one in splines)]),
             np.concatenate([np.zeros((0, 4, 4)), *(one.polynomials for one in splines)]),
+            np.array([one.buckets for one in splines], np.int32, ndmin=2),
         )
 
     def evaluation(self, derivative: int | None) -> tuple[compiled.LayoutArrays, Ints]:

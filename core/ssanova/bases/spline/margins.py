@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ssanova.bases.spline.compiled import margin_features
+from ssanova.bases.spline.compiled import Places, bucket_table, margin_features
 from ssanova.kernels import LINE, SMOOTH, Continuous, Factor, bsplines
 from ssanova.kernels.periodic import Periodic
 from ssanova.rows.distribution import EmpiricalDistribution, spanning
@@ -36,6 +36,10 @@ class BSplines:
         return np.concatenate([self.knots[:1], self.knots])
 
     @cached_property
+    def buckets(self) -> Places:
+        return bucket_table(self.origins)
+
+    @cached_property
     def polynomials(self) -> Floats:
         """[piece, power, B-spline]. Outside the knots an indicator is 0."""
         table = np.zeros((len(self.origins), 4, 4))
@@ -54,7 +58,7 @@ class BSplines:
         return table
 
     def at(self, points: Floats, coefficients: Floats) -> Floats:
-        return margin_features(points, self.origins, self.polynomials, coefficients, self.degree + 1)
+        return margin_features(points, self.origins, self.polynomials, self.buckets, coefficients, self.degree + 1)
 
 
 @dataclass(frozen=True)
