@@ -18,6 +18,7 @@ from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import SplineProblem, Tolerances
 from ssanova.bases.spline.space import SplineSpace
 from ssanova.bases.spline.surface import SplineSurface
+from ssanova.bases.spline.thinning import may_thin, thinned
 from ssanova.bases.spline.ties import smooth_shared_errors
 from ssanova.errors import InputError, Notice
 from ssanova.options import Autocorrelation, SplineBasis
@@ -126,7 +127,7 @@ class SplineFitter:
 
     def solve(self, log_ratios: Floats) -> SolvedFit:
         if self._solved is None or not np.array_equal(self._solved.surface.posterior.log_ratios, log_ratios):
-            self._solved = self._solve(log_ratios)
+            self._solved = self._thinned(log_ratios)._solve(log_ratios)
         return self._solved
 
     def test_autocorrelation(self) -> tuple[float, float]:
@@ -139,6 +140,21 @@ class SplineFitter:
         layout = self._space.layout
         (arrays, terms), raw = layout.evaluation(None), layout.raw_coefficients(columns, coefficients)
         return lambda points: sum_of_terms(arrays, terms, points, raw)
+
+    def _thinned(self, log_ratios: Floats) -> Self:
+        """Only for plain least squares: an iteration has settled on the whole basis."""
+        if self._is_reweighted or self._autocorrelation is not None or self.needs_all_rows or not may_thin(self._space):
+            return self
+        active, solution = self.all_rows().solve(log_ratios)
+        space = thinned(self._space, self._candidates.columns.take(active.indices), solution)
+        if space is None:
+            return self
+        assert self._raw is not None
+        other, raw = copy(self), copy(self._raw)
+        raw.layout = space.layout
+        other._space, other._raw, other._all_rows = space, raw, None
+        other._offered = other._candidates = space.candidates
+        return other
 
     def _solve(self, log_ratios: Floats) -> SolvedFit:
         space, offered = self._space, self._offered

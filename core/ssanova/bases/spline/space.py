@@ -1,7 +1,7 @@
 """The functions of the `spline` basis for one training set, before any pass."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +21,15 @@ from ssanova.terms.structure import Role, Structure
 
 @dataclass(frozen=True)
 class SplineSpace:
-    """`knots` has each term's count per variable, and `own_knots` says that the user set them."""
+    """`knots` has each term's count per variable, and `own_knots` says that the user set them.
+
+    `moments` has the mean squares of each margin's features, and `mean_weight` is that of the rows.
+    """
 
     structure: Structure
     layout: Layout
-    candidates: Candidates
+    moments: Sequence[Floats]
+    mean_weight: float
     tabulation: Tabulation
     knots: tuple[int, ...]
     own_knots: bool
@@ -39,11 +43,20 @@ class SplineSpace:
         return cls(
             structure,
             layout,
-            Candidates.of(structure, layout, moments, training.mean_weight),
+            moments,
+            training.mean_weight,
             Tabulation.of(layout, training.sample.points, training.distinct, training.n),
             tuple(counts),
             own_knots,
         )
+
+    def with_features(self, margins: Sequence[Margin], moments: Sequence[Floats]) -> "SplineSpace":
+        """The margins must have the same B-splines as before."""
+        return replace(self, layout=replace(self.layout, margins=margins), moments=moments)
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates.of(self.structure, self.layout, self.moments, self.mean_weight)
 
     @cached_property
     def n_discrete(self) -> int:
