@@ -70,6 +70,7 @@ class AspRefined(Subsampled):
     """`asp-u` for starting values, then Newton steps on all rows."""
 
     method: Literal["asp-refined"] = "asp-refined"
+    subsamples: int = Field(default=1, ge=1, le=1000, description="More do not give a better start.")
     criterion: CriterionName = Field(
         default="both", description="`both` is REML, and then GCV wherever it would smooth more."
     )

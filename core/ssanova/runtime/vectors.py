@@ -12,20 +12,21 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 _RUN, _LANE = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+_PAIR = ir.VectorType(ir.DoubleType(), 32)
 _ADDRESS, _PLACE = types.uintp, types.intp
 
 
-class _RunType(types.Type):  # type: ignore[misc]
-    """A run as a value, which stays in a register."""
+class _PairType(types.Type):  # type: ignore[misc]
+    """Two tiles of 4 × 4 side by side, as a value that stays in registers: 4 rows of 8."""
 
 
-@register_model(_RunType)
-class _RunModel(models.PrimitiveModel):  # type: ignore[misc]
+@register_model(_PairType)
+class _PairModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _RUN)
+        super().__init__(manager, kind, _PAIR)
 
 
-_VALUE = _RunType("Run")
+_PAIR_VALUE = _PairType("Pair")
 
 
 class _Runs:
@@ -65,33 +66,38 @@ class _Runs:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def load(typing: Any, values: Any, at: Any) -> Any:
-    """The run that begins at values[at]."""
-
+def load_pair(typing: Any, values: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _Runs(builder).load(_Runs(builder).pointer(*arguments))
+        return builder.load(builder.bitcast(_Runs(builder).pointer(*arguments), _PAIR.as_pointer()), align=8)
 
-    return _VALUE(_ADDRESS, _PLACE), generate
+    return _PAIR_VALUE(_ADDRESS, _PLACE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def store(typing: Any, values: Any, at: Any, run: Any) -> Any:
+def store_pair(typing: Any, values: Any, at: Any, pair: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _Runs(builder).store(arguments[2], _Runs(builder).pointer(*arguments[:2]))
+        builder.store(arguments[2], builder.bitcast(_Runs(builder).pointer(*arguments[:2]), _PAIR.as_pointer()), align=8)
         return context.get_dummy_value()
 
-    return types.none(_ADDRESS, _PLACE, _VALUE), generate
+    return types.none(_ADDRESS, _PLACE, _PAIR_VALUE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def plus_multiple(typing: Any, total: Any, run: Any, values: Any, at: Any) -> Any:
-    """total + run · values[at]."""
+def plus_pair(typing: Any, pair: Any, values: Any, a: Any, b: Any, c: Any) -> Any:
+    """pair[i] + values[a + i] · (the runs at values[b] and at values[c]), for i < 4."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        runs, (total, run, values, at) = _Runs(builder), arguments
-        return runs.multiply_add(run, runs.spread(builder.load(runs.pointer(values, at))), total)
+        runs, (pair, values, a, b, c) = _Runs(builder), arguments
 
-    return _VALUE(_VALUE, _VALUE, _ADDRESS, _PLACE), generate
+        def shuffled(first: Any, second: Any, lanes: list[int]) -> Any:
+            return builder.shuffle_vector(first, second, ir.VectorType(_LANE, len(lanes))(lanes))
+
+        w, x, y, z = (shuffled(lane, lane, [0] * 8) for lane in runs.lanes(values, a))
+        left = shuffled(shuffled(w, x, [*range(16)]), shuffled(y, z, [*range(16)]), [*range(32)])
+        right = shuffled(runs.load(runs.pointer(values, b)), runs.load(runs.pointer(values, c)), [*range(8)] * 4)
+        return runs.multiply_add(left, right, pair)
+
+    return _PAIR_VALUE(_PAIR_VALUE, _ADDRESS, _PLACE, _PLACE, _PLACE), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -13,11 +13,14 @@ from scipy.linalg.lapack import dpotrs
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
 from ssanova.runtime.threads import Threads
+from ssanova.solvers import panels
 from ssanova.solvers.lapack import call
 
 _BAND = 128
 # Up to this size one call of LAPACK beats the bands.
 _SMALL = 320
+# Up to this size a panel of the factor stays in the first cache levels.
+_IN_PANELS = 700
 
 
 def _bands(start: int, size: int) -> list[slice]:
@@ -59,10 +62,8 @@ def solve(factor: Floats, right: Floats) -> Floats:
 def inverse(factor: Floats, threads: Threads) -> Floats:
     """The whole inverse of UᵀU, both triangles. U is overwritten."""
     size = len(factor)
-    if size <= _SMALL:
-        call("dpotri", "L", size, factor, ctypes.c_int())
-        mirror(factor)
-        return factor
+    if size <= _IN_PANELS:
+        return panels.inverse(factor, threads)
     # Through V = U⁻¹, and in matrix products, which run at twice the rate of triangular solves.
     bands, back = _bands(0, size), np.empty_like(factor)
 

@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
@@ -21,16 +21,20 @@ def _routine(name: str, count: int) -> Callable[..., None]:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(_address_of(capsule, _name_of(capsule)))
 
 
+@lru_cache(4096, typed=True)
+def _reference(value: str | int | float) -> object:
+    """To a constant that the routine only reads."""
+    if isinstance(value, str):
+        return value.encode()
+    return ctypes.byref(ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int(value))
+
+
 def call(name: str, *arguments: str | int | float | Floats | ctypes.c_int) -> None:
     """Fortran sees a block in C order as its transpose. A block stands for its address and its leading dimension."""
     pointers: list[object] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
-            pointers += [argument.ctypes.data, ctypes.byref(ctypes.c_int(argument.strides[0] // argument.itemsize))]
-        elif isinstance(argument, str):
-            pointers.append(argument.encode())
-        elif isinstance(argument, float):
-            pointers.append(ctypes.byref(ctypes.c_double(argument)))
+            pointers += [argument.ctypes.data, _reference(argument.strides[0] // argument.itemsize)]
         else:
-            pointers.append(ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else argument))
+            pointers.append(ctypes.byref(argument) if isinstance(argument, ctypes.c_int) else _reference(argument))
     _routine(name, len(pointers))(*pointers)

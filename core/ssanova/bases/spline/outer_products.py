@@ -9,7 +9,7 @@ import numpy as np
 from ssanova.bases.spline.compiled import END_COLUMN, FIRST_COLUMN, FIRST_RUN, RUNS, Places
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
-from ssanova.runtime.vectors import add_outer, add_tile, load, plus_multiple, prefetch, store
+from ssanova.runtime.vectors import add_outer, add_tile, load_pair, plus_pair, prefetch, store_pair
 
 # So many rows of a cell are taken at a time, and stay in the cache while their tiles are summed.
 _BATCH = 32
@@ -82,17 +82,11 @@ def _add_own_tiles(first: int, size: int, rows: Places, start: int, stop: int, v
         # Two tiles at once, which keeps the multipliers busy. A last one that is not needed is never read.
         for i in range(0, j + 2, 2):
             one, other, at = (first + i - 1) * (i > 0), first + min(i, j), 16 * ((size + 2) * j + i)
-            a0, a1, a2, a3 = load(tiles, at), load(tiles, at + 4), load(tiles, at + 8), load(tiles, at + 12)
-            b0, b1, b2, b3 = load(tiles, at + 16), load(tiles, at + 20), load(tiles, at + 24), load(tiles, at + 28)
+            sums = load_pair(tiles, at)
             for position in range(start, stop):
                 row = 4 * total * rows[np.uint64(position)]
-                a, b, run = load(values, row + 4 * one), load(values, row + 4 * other), row + 4 * (first + j)
-                a0, b0 = plus_multiple(a0, a, values, run), plus_multiple(b0, b, values, run)
-                a1, b1 = plus_multiple(a1, a, values, run + 1), plus_multiple(b1, b, values, run + 1)
-                a2, b2 = plus_multiple(a2, a, values, run + 2), plus_multiple(b2, b, values, run + 2)
-                a3, b3 = plus_multiple(a3, a, values, run + 3), plus_multiple(b3, b, values, run + 3)
-            for lane, sums in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
-                store(tiles, at + 4 * lane, sums)
+                sums = plus_pair(sums, values, row + 4 * (first + j), row + 4 * one, row + 4 * other)
+            store_pair(tiles, at, sums)
 
 
 @compiled
@@ -101,7 +95,7 @@ def _move_own_tiles(first: int, size: int, columns: Places, tiles: Floats, gram:
         for i in range(j + 2):
             top, left = columns[first + i - 1] if i else 0, columns[first + j]
             for k in range(16):
-                at = np.uint64(16 * ((size + 2) * j + i) + k)
+                at = np.uint64(16 * ((size + 2) * j + i // 2 * 2) + k // 4 * 8 + i % 2 * 4 + k % 4)
                 down, across = np.uint64(top + k % 4), np.uint64(left + k // 4)
                 gram[down, across] += tiles[at]
                 if 0 < i <= j:
