@@ -55,6 +55,28 @@ def factorise(matrix: Floats, threads: Threads) -> bool:
     return not info.value
 
 
+@compiled
+def scaled(matrix: Floats, scale: Floats) -> Floats:
+    """diag(scale)·M·diag(scale), both triangles."""
+    result = np.empty(matrix.shape)
+    for row in range(len(scale)):
+        for column in range(len(scale)):
+            result[row, column] = matrix[row, column] * scale[column] * scale[row]
+    return result
+
+
+@compiled
+def plus_diagonal(matrix: Floats, diagonal: Floats) -> Floats:
+    result = np.empty(matrix.shape)
+    for row in range(len(diagonal)):
+        # A band's update reads its whole corner.
+        given, own = matrix[row, row - row % _BAND :], result[row, row - row % _BAND :]
+        for column in range(len(own)):
+            own[column] = given[column]
+        result[row, row] += diagonal[row]
+    return result
+
+
 def solve(factor: Floats, right: Floats) -> Floats:
     return dpotrs(factor.T, right, lower=1)[0]
 

@@ -11,7 +11,7 @@ from ssanova.runtime.compiler import compiled
 from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.ridge import Ridge, Solution
 
-_LONGEST_STEP = 3.0
+_LONGEST_STEP, _SHORT_STEP = 3.0, 1.2
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ class QuasiNewton(Generic[State]):
 
 
 def minimise(
-    objective: Objective[State], state: State, bounds: tuple[Floats, Floats], tolerance: float, tick: Callable[[], None]
+    objective: Objective[State], state: State, bounds: tuple[Floats, Floats], tolerance: float, tick: Callable[[], None], is_near: bool = False
 ) -> tuple[Optimum, State]:
-    """From `state`, until a full step promises less than `tolerance`."""
+    """From `state`, until a full step promises less than `tolerance`. It may be known that the optimum `is_near`."""
     lower, upper = bounds
     value = objective.value(state)
     while not np.isfinite(value) and (state.log_ratios < upper).any():
@@ -106,7 +106,7 @@ def minimise(
     if not np.isfinite(value):
         return Optimum(state.log_ratios, value, False), state
 
-    radius, idle = _LONGEST_STEP, 0
+    radius, idle = _SHORT_STEP if is_near else _LONGEST_STEP, 0
     for _ in range(100 + 3 * len(lower)):
         point = state.log_ratios
         gradient, hessian = objective.derivatives(state)

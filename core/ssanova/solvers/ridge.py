@@ -32,16 +32,16 @@ class Ridge:
         self.threads = threads or Threads()
         self.size = len(groups)
         self.aliased = _aliased(gram, np.flatnonzero(groups == NULL))
-        self.kept = np.delete(np.arange(self.size), self.aliased)
+        self.kept = np.arange(self.size)
         if len(self.aliased):
+            self.kept = np.delete(self.kept, self.aliased)
             gram = gram.take(self.kept)
         self.gram, self.n, self.yy = gram, gram.n, gram.yy
         self.groups = groups[self.kept]
         self.null_size = int(np.count_nonzero(self.groups == NULL))
         scale = _unit_scale(gram.xx)
         self.scale = np.append(scale, np.ones(len(gram.xy) - len(scale)))
-        self.xx = gram.xx * scale
-        self.xx *= scale[:, None]
+        self.xx = dense.scaled(gram.xx, scale)
         self.xy = gram.xy * self.scale
         # Sums of squares below this are rounding error. It keeps the criteria finite for a response with no noise.
         self.floor = 1e-12 * gram.yy or 1.0
@@ -62,7 +62,7 @@ class Ridge:
 
     def penalty(self, log_ratios: Floats) -> Floats:
         """`log_ratios` holds log(λ/θ_δ)."""
-        ratios = np.append(np.exp(np.clip(log_ratios, -300, 300)), 0.0)
+        ratios = np.exp(np.concatenate([log_ratios.clip(-300, 300), [-np.inf]]))
         return self.n * ratios[self.groups] * self.scale**2
 
     def solve(self, log_ratios: Floats) -> "Solution":
@@ -72,8 +72,7 @@ class Ridge:
     def _factorised(self, matrix: Floats, penalty: Floats) -> Floats:
         jitter = _ROUNDING
         while True:
-            factor = matrix.copy()
-            factor.reshape(-1)[:: len(factor) + 1] += penalty + jitter
+            factor = dense.plus_diagonal(matrix, penalty + jitter)
             if dense.factorise(factor, self.threads):
                 return factor
             jitter *= 100
@@ -169,10 +168,9 @@ def _unit_scale(matrix: Floats) -> Floats:
 
 def _aliased(gram: Gram, null: Ints) -> Ints:
     """The null-space columns that the others already span, by pivoted Cholesky. The constant is never one."""
-    block = gram.xx[np.ix_(null, null)]
-    scale = _unit_scale(block)
-    block = block * scale * scale[:, None]
+    block = gram.xx[null[:, None], null]
+    block = dense.scaled(block, _unit_scale(block))
     # Break ties toward earlier columns, so that of two copies the later one goes.
-    block.reshape(-1)[:: len(null) + 1] *= 1 + np.linspace(_ALIASED / 10, 0, len(null))
+    block.reshape(-1)[:: len(null) + 1] *= 1 + np.arange(len(null))[::-1] * (_ALIASED / 10 / len(null))
     _, order, rank, _ = lapack.dpstrf(block, tol=_ALIASED)
     return np.sort(null[order[rank:] - 1])

@@ -41,7 +41,7 @@ def test_an_interaction_holds_nothing_additive_and_no_effect_is_much_larger_than
 def test_a_terms_variance_is_that_of_the_same_linear_map_of_the_coefficients(data):
     model = ssanova.fit(data, FORMULA)
     surface, points = model.surface, model.sample.points[:, :50].copy()
-    features = surface.layout.features(surface.columns, surface.layout.margin_features(points))
+    features = surface.layout.features(surface.columns, points)
     maps = np.array([surface.anova.parts(unit) for unit in np.eye(len(features))])
     for terms in [(0,), (2,), (4,), (7,), (0, 1, 4)]:
         rows = maps[:, :, terms].sum(axis=2) @ features

@@ -28,7 +28,7 @@ def test_the_gram_is_that_of_whitened_rows_however_they_are_cut_up(groups, monke
     options = {"weights": "w", "autocorrelation": Autocorrelation(rho=0.7, groups=groups)}
     training, fitter = spline_of(data, "y ~ x * z + g * t", basis=ssanova.SplineBasis(knots=(8, 4)), **options)
     surface, rows = fitter.solve(np.full(len(training.structure.penalised), -10.0)).surface, training.sample
-    features = surface.layout.features(surface.columns, surface.layout.margin_features(rows.points))
+    features = surface.layout.features(surface.columns, rows.points)
     plain = (np.vstack([features, rows.response]) * np.sqrt(rows.weights)).T
     follows = np.append(False, np.diff(site) == 0 if groups else np.ones(2999, bool))[:, None]
     white = np.where(follows, (plain - 0.7 * np.roll(plain, 1, axis=0)) / np.sqrt(1 - 0.7**2), plain)

@@ -48,7 +48,7 @@ def test_the_compiled_pass_gives_the_gram_of_plain_numpy(solved):
 def test_a_subsample_sees_the_same_features_as_the_pass(solved):
     training, surface, x = solved
     layout = surface.layout
-    assert_allclose(layout.features(surface.columns, layout.margin_features(training.sample.points)).T, x, atol=1e-13)
+    assert_allclose(layout.features(surface.columns, training.sample.points).T, x, atol=1e-13)
 
 
 def test_compiled_values_and_variances_are_those_of_plain_numpy(solved):

@@ -56,7 +56,7 @@ def test_a_derivatives_standard_error_is_that_of_the_delta_method(family):
     def gradient(step):
         moved = points.copy()
         moved[0] += step / np.diff(model.variables["x"].domain)
-        features = surface.layout.features(surface.columns, surface.layout.margin_features(moved))
+        features = surface.layout.features(surface.columns, moved)
         return features * slope(model.predict(rows | {"x": rows["x"] + step}, scale="link"))
 
     gradients = (gradient(1e-5) - gradient(-1e-5)) / 2e-5

@@ -19,6 +19,8 @@ from ssanova.solvers.gram import Gram
 
 # Expanded rows should stay in the last cache level between being written and being read.
 _BLOCK_BYTES = 1 << 23
+# A large term is transformed so many features at a time: threads can share it, and half of its own block is spared.
+_FEATURES = 80
 
 
 class Block(NamedTuple):
@@ -119,7 +121,11 @@ class RawGram:
 
     def gram(self, columns: Features, threads: Threads) -> Gram:
         """The Gram of the given features."""
-        blocks = self.layout.transforms(columns)
+        blocks = [
+            (raw, slice(top, min(top + _FEATURES, own.stop)), transform[:, top - own.start :][:, :_FEATURES])
+            for raw, own, transform in self.layout.transforms(columns)
+            for top in range(own.start, own.stop, _FEATURES)
+        ]
         half = np.empty((len(columns), self.layout.size))
         xx, xy = np.empty((len(columns), len(columns))), np.empty(len(columns))
 
@@ -134,7 +140,7 @@ class RawGram:
             # The size of the rounding error, so that it cannot make the Gram indefinite where a feature is nearly 0.
             xx.reshape(-1)[:: len(xx) + 1][own] += 2e-15 * self._uncancelled_squares(raw, transform)
 
-        threads.map(reduce_rows, blocks)
+        threads.map(reduce_rows, blocks[::-1])
         threads.map(reduce_columns, blocks[::-1])
         dense.mirror(xx)
         return Gram(xx, xy, float(self._matrix[RESPONSE, RESPONSE]), self.n)

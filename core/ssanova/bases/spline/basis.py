@@ -141,9 +141,14 @@ class SplineFitter:
         (arrays, terms), raw = layout.evaluation(None), layout.raw_coefficients(columns, coefficients)
         return lambda points: sum_of_terms(arrays, terms, points, raw)
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the fit is least squares on one dense Gram, under the data's own weights."""
+        return not (self._is_reweighted or self.needs_all_rows) and self._autocorrelation is None
+
     def _thinned(self, log_ratios: Floats) -> Self:
         """Only for plain least squares: an iteration has settled on the whole basis."""
-        if self._is_reweighted or self._autocorrelation is not None or self.needs_all_rows or not may_thin(self._space):
+        if not (self._is_plain and may_thin(self._space)):
             return self
         active, solution = self.all_rows().solve(log_ratios)
         space = thinned(self._space, self._candidates.columns.take(active.indices), solution)
@@ -157,14 +162,11 @@ class SplineFitter:
         return other
 
     def _solve(self, log_ratios: Floats) -> SolvedFit:
-        space, offered = self._space, self._offered
+        offered = self._offered
         # The terms are defined under the data's own weights, whatever the fit has made of them.
         shifts = offered.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
-        n = len(self._training.sample) if self._is_reweighted else self._training.n
-        anova_ratios = regression_smoothing(space.structure, space.candidates, n, (log_ratios + shifts)[self._own])
-        least = np.full_like(log_ratios, np.inf)
-        least[self._own] = np.min([least[self._own], *anova_ratios.values()], axis=0)
-        active, solution = self.all_rows().solve(log_ratios, offered.active_features(least, 0.01, self._most_features))
+        anova_ratios, needed = self._anova_smoothing(log_ratios + shifts)
+        active, solution = self.all_rows().solve(log_ratios, needed)
         columns = offered.columns.take(active.indices)
         posterior = Posterior(active.gram, active.groups, log_ratios, solution.coefficients())
         plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
@@ -172,6 +174,14 @@ class SplineFitter:
         edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
         aliased = np.searchsorted(np.flatnonzero(active.groups == NULL), active.ridge.aliased) - 1
         return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, self._knots())
+
+    def _anova_smoothing(self, log_ratios: Floats) -> tuple[dict[int, Floats], Mask]:
+        """That of each interaction's regression on its lower-order terms, and the features that those need."""
+        n = len(self._training.sample) if self._is_reweighted else self._training.n
+        found = regression_smoothing(self._space.structure, self._space.candidates, n, log_ratios[self._own])
+        least = np.full_like(log_ratios, np.inf)
+        least[self._own] = np.min([least[self._own], *found.values()], axis=0)
+        return found, self._offered.active_features(least, 0.01, self._most_features)
 
     def _knots(self) -> tuple[int, ...]:
         return self._space.knots
@@ -245,8 +255,9 @@ class SplineFitter:
         # Whoever sets the knots gets all of them.
         tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._most_features, deviance)
         gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)
+        needed = self._is_plain and self._anova_smoothing(np.full(candidates.n_groups, np.inf))[1]
         return self._new_problem(
-            candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared, self._dispersion
+            candidates, gram_of, raw.n, self._log_traces, tolerances, threads, z_squared, self._dispersion, needed
         )
 
     def _new_problem(self, *arguments: Any) -> SplineProblem:
@@ -257,10 +268,10 @@ class SplineFitter:
     ) -> SplineProblem:
         """With a mask of `terms`, the others' features are 0."""
         layout, candidates = self._space.layout, self._candidates
-        margins, is_used = layout.margin_features(rows.points), None if terms is None else np.append(True, terms)
+        points, is_used = np.ascontiguousarray(rows.points), None if terms is None else np.append(True, terms)
 
         def gram_of(columns: Features) -> Gram:
-            features = layout.features(columns, margins)
+            features = layout.features(columns, points)
             return Gram.of(
                 features if is_used is None else features * is_used[columns.terms, None], rows.response, rows.weights
             )

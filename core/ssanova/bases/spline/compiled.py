@@ -52,7 +52,7 @@ class LayoutArrays(NamedTuple):
 
     def buffers(self, count: int) -> tuple[Places, Floats]:
         """Room for `expand` to write `count` rows."""
-        return np.empty((count, len(self.shifts)), np.int32), np.zeros((count, len(self.shifts), 4))
+        return np.empty((count, len(self.shifts)), np.int32), np.empty((count, len(self.shifts), 4))
 
 
 def bucket_table(origins: Floats) -> Places:
@@ -171,6 +171,7 @@ def expand(
             if term == 0:
                 for row in range(end - top):
                     own_columns[row, 0], own_runs[row, 0, 0] = 0, own_scale[row]
+                    own_runs[row, 0, 1], own_runs[row, 0, 2], own_runs[row, 0, 3] = 0.0, 0.0, 0.0
                 continue
             _margins(arrays, term, points, start + top, start + end, firsts, values)
             _write_runs(arrays, term, firsts, values, own_scale, own_columns, own_runs, arrays.terms[term, FIRST_RUN])
@@ -253,6 +254,22 @@ def _add_runs(arrays: LayoutArrays, term: int, points: Floats, coefficients: Flo
             for run in range(size):
                 total += dot(coefficients.ctypes.data, columns[row, run], runs.ctypes.data, 4 * (row * size + run))
             target[row] += total
+
+
+@compiled
+def features(arrays: LayoutArrays, terms: Ints, factors: Ints, transforms: Floats, starts: Ints, points: Floats) -> Floats:
+    """As `Layout.features`."""
+    count = points.shape[1]
+    out, firsts, values = np.ones((len(terms), count)), np.empty((4, count), np.int64), np.empty((4, count, 4))
+    for column, term in enumerate(terms):
+        if column == 0 or term != terms[column - 1]:
+            _margins(arrays, term, points, 0, count, firsts, values)
+        for k in range(arrays.terms[term, ORDER]):
+            margin, own, places = arrays.terms[term, MARGINS + k], out[column], firsts[k]
+            start = starts[margin] + factors[column, k] * arrays.margins[margin, SIZE]
+            for row in range(count):
+                own[row] *= dot(transforms.ctypes.data, start + places[row], values.ctypes.data, 4 * (k * count + row))
+    return out
 
 
 @compiled

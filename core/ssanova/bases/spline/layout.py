@@ -131,23 +131,12 @@ class Layout:
             raw_coefficients[raw] = kronecker.products([one.T for one in transforms], whole).ravel()
         return raw_coefficients
 
-    def margin_features(self, points: Floats) -> Floats:
-        """Every margin's features at a few points, a row a feature, after a row of ones."""
-        return np.concatenate([np.ones((1, points.shape[1])), *(margin.features(points).T for margin in self.margins)])
-
-    def features(self, columns: Features, margin_features: Floats) -> Floats:
-        """The columns' values at those points, a row a column."""
-        rows = self._feature_starts[columns.terms] + columns.factors
-        values = margin_features[rows[:, 0]]
-        for position in range(1, 4):
-            longer = np.flatnonzero(rows[:, position])
-            values[longer] *= margin_features[rows[longer, position]]
-        return values
+    def features(self, columns: Features, points: Floats) -> Floats:
+        """The columns' values at a few points, a row a column."""
+        return compiled.features(self.arrays, columns.terms, columns.factors, *self._transposed, points)
 
     @cached_property
-    def _feature_starts(self) -> Ints:
-        firsts = np.cumsum([1, *(margin.transform.shape[1] for margin in self.margins)])
-        table = np.zeros((len(self.terms) + 1, 4), np.int64)
-        for row, term in zip(table[1:], self.terms, strict=True):
-            row[: len(term)] = firsts[list(term)]
-        return table
+    def _transposed(self) -> tuple[Floats, Ints]:
+        """All margins' transforms, a feature after another, and where each margin begins. A run may read past the end."""
+        parts = [margin.transform.T.ravel() for margin in self.margins]
+        return np.concatenate([*parts, np.zeros(4)]), np.cumsum([0, *map(len, parts)])

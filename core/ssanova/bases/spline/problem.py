@@ -57,7 +57,10 @@ class SplineProblem:
         threads: Threads,
         z_squared: Callable[[Features, Floats, Features], tuple[Floats, Floats]] | None = None,
         dispersion: float | None = None,
+        needed: Mask | bool = False,
     ) -> None:
+        """`needed` marks features that `solve` will be asked for in the end. A search takes them in once it is near."""
+        self._needed = needed
         self._dispersion = dispersion
         self._candidates = candidates
         self._gram_of = gram_of
@@ -79,6 +82,8 @@ class SplineProblem:
         return self._last[1:]
 
     def score(self, criterion: Criterion, log_ratios: Floats) -> float:
+        if self._last and not (self._choose(log_ratios) & ~self._last[1].chosen).any():
+            return criterion.value(self._last[1].ridge.solve(log_ratios))
         return criterion.value(self.solve(log_ratios)[1])
 
     def minimise(self, criterion: Criterion, start: Floats | None = None) -> Optimum:
@@ -124,8 +129,8 @@ class SplineProblem:
         candidates, min_edf = self._candidates, self._tolerances.min_edf
         # Without a subspace's rougher features GCV cannot tell how little smoothing is too little. REML still can.
         reach = 4 if isinstance(criterion, Reml) else 1
-        for _ in range(_ROUNDS):
-            chosen = self._choose(point, slack=2)
+        for round_ in range(_ROUNDS):
+            chosen = self._choose(point, slack=2) | (self._needed & (round_ > 0))
             active, counts = self._active_set(chosen), candidates.counts(chosen)
             lower = candidates.log_ratios_for_edf(counts - 1) - np.where(
                 counts < candidates.sizes, reach, self._depths()
@@ -149,7 +154,9 @@ class SplineProblem:
     ) -> tuple[Optimum, Solution]:
         bounds = lower, np.where(held, lower, np.maximum(self._candidates.log_ratios_for_edf(0) + 12, start.log_ratios))
         tolerance = self._tolerances.deviance * self._candidates.n_groups
-        return newton.minimise(newton.Exact(start.ridge, criterion), start, bounds, tolerance, self._threads.tick)
+        # A start on its floor is the optimum of another criterion.
+        objective, is_near = newton.Exact(start.ridge, criterion), np.array_equal(start.log_ratios, lower)
+        return newton.minimise(objective, start, bounds, tolerance, self._threads.tick, is_near)
 
     def cold_start(self) -> Floats:
         """Rough rather than smooth, since from there the criterion can see fine detail, within half of the rows."""
