@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats, Ints, aligned
 from ssanova.runtime.compiler import compiled
 from ssanova.runtime.vectors import bilinear, cubics, dot, prefetch, scaled
 
@@ -52,7 +52,7 @@ class LayoutArrays(NamedTuple):
 
     def buffers(self, count: int) -> tuple[Places, Floats]:
         """Room for `expand` to write `count` rows."""
-        return np.empty((count, len(self.shifts)), np.int32), np.empty((count, len(self.shifts), 4))
+        return np.empty((count, len(self.shifts)), np.int32), aligned(count * len(self.shifts) * 4).reshape(count, len(self.shifts), 4)
 
 
 def bucket_table(origins: Floats) -> Places:
@@ -182,9 +182,11 @@ def expand_weighted(
     arrays: LayoutArrays, points: Floats, start: int, constants: tuple[Floats, Floats, Floats], columns: Places, runs: Floats
 ) -> None:
     """All terms, for `len(runs)` rows from `start`. `constants` holds the weights, the responses and any prior weights."""
-    terms, roots = np.arange(len(arrays.terms)), np.empty(_POINTS)
-    for top in range(0, len(runs), _POINTS):
-        end = min(top + _POINTS, len(runs))
+    # Each term comes back to the rows' cache lines.
+    count = max(min(4096 // runs.shape[1], _POINTS), 32)
+    terms, roots = np.arange(len(arrays.terms)), np.empty(count)
+    for top in range(0, len(runs), count):
+        end = min(top + count, len(runs))
         given = slice(start + top, start + end)
         weights, response, own = constants[0][given], constants[RESPONSE][given], runs[top:end]
         for row in range(len(own)):

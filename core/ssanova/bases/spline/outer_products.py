@@ -12,7 +12,7 @@ from ssanova.runtime.compiler import compiled
 from ssanova.runtime.vectors import add_outer, add_tile, load_pair, plus_pair, prefetch, store_pair
 
 # So many rows of a cell are taken at a time, and stay in the cache while their tiles are summed.
-_BATCH = 32
+_BATCH = 48
 
 
 @compiled
@@ -75,8 +75,7 @@ def _add_own_tiles(first: int, size: int, rows: Places, start: int, stop: int, v
     """Tile (size + 2)·j + i is of the term's run j with the constant for i = 0, and else with its run i − 1."""
     for position in range(stop, stop + stop - start):
         coming = 4 * total * rows[np.uint64(position)]
-        prefetch(values, coming)
-        for run in range(first, min(first + size + 1, total), 2):
+        for run in (0, first, first + size - 1):
             prefetch(values, coming + 4 * run)
     for j in range(size):
         # Two tiles at once, which keeps the multipliers busy. A last one that is not needed is never read.
@@ -110,8 +109,8 @@ def _add_to_strip(first: int, rows: Places, start: int, stop: int, columns: Plac
     ahead = min(1 + 64 // (total - first), _BATCH)
     for position in range(start, stop):
         row, coming = rows[np.uint64(position)], rows[np.uint64(position + ahead)] * total
-        for run in range(first + 1, total + 15, 16):
-            prefetch(columns.ctypes.data, (coming + min(run, total - 1)) // 2)
+        for run in (first + 1, (2 * first + total) // 3, (first + 2 * total) // 3, total - 1):
+            prefetch(columns.ctypes.data, (coming + run) >> 1)
         for run in range(first + 1, total):
             prefetch(values, 4 * (coming + run))
             at = 4 * columns[np.uint64(row), np.uint64(run)]
