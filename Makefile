@@ -46,7 +46,7 @@ check-versions: $(DEVELOPING)
 
 # As root, with docker-compose, buildah and mmdebstrap.
 check-docker: $(DEVELOPING)
-	SSANOVA_API_KEY=a POSTGRES_PASSWORD=b STORAGE_SECRET=c docker-compose -f docker/compose.yaml config --quiet
+	SSANOVA_API_KEY=a POSTGRES_PASSWORD=b STORAGE_SECRET=c docker-compose -f docker/compose.yaml --profile dask config --quiet
 	.ci/check-image $(BIN)/python
 
 # Pins the newest versions that pyproject.toml allows on Python 3.11, and then older ones where a platform needs them.

@@ -1,5 +1,7 @@
 # Set SSANOVA_API_KEY, POSTGRES_PASSWORD and STORAGE_SECRET (letters and digits), then:
 #   docker compose -f docker/compose.yaml up --build --scale worker=2
+# For large fits on Dask, also set SSANOVA_DASK_SCHEDULER=tcp://dask-scheduler:8786, and:
+#   docker compose -f docker/compose.yaml --profile dask up --build --scale dask-worker=4
 x-ssanova: &ssanova
   build:
     context: ..
@@ -19,6 +21,8 @@ x-settings: &settings
   SSANOVA_DATABASE_URL: postgresql://ssanova:${POSTGRES_PASSWORD:?set it}@postgres/ssanova
   SSANOVA_BROKER_URL: redis://redis:6379/0
   SSANOVA_STORAGE_URL: s3://ssanova:${STORAGE_SECRET:?set it}@ssanova?endpoint_override=http://storage:8333&allow_bucket_creation=true
+  SSANOVA_DASK_SCHEDULER: ${SSANOVA_DASK_SCHEDULER:-}
+  SSANOVA_DATA_SOURCES: ${SSANOVA_DATA_SOURCES:-}
   AWS_EC2_METADATA_DISABLED: "true"
 
 services:
@@ -37,6 +41,21 @@ services:
     # The image's check asks the API. Its /readyz counts the workers.
     healthcheck:
       disable: true
+
+  # Whoever reaches Dask can run code on its workers, so it publishes no port.
+  dask-scheduler: &dask
+    <<: *ssanova
+    profiles: ["dask"]
+    command: ["dask", "scheduler", "--no-dashboard"]
+    depends_on: {}
+    healthcheck:
+      disable: true
+
+  dask-worker:
+    <<: *dask
+    command: ["dask", "worker", "tcp://dask-scheduler:8786", "--nworkers", "1", "--no-dashboard"]
+    environment:
+      AWS_EC2_METADATA_DISABLED: "true"
 
   postgres:
     image: postgres:16

@@ -1,7 +1,7 @@
 """Smoothing spline ANOVA models for large data. The names in `__all__` are the library's public surface."""
 
 from ssanova.diagnostics import Diagnostics
-from ssanova.errors import InputError, LimitError, Notice
+from ssanova.errors import InputError, LimitError, Notice, UnavailableError
 from ssanova.fitting import fit
 from ssanova.inference.effects import Effect
 from ssanova.limits import Limits
@@ -54,6 +54,7 @@ __all__ = [
     "Skip",
     "SplineBasis",
     "Tweedie",
+    "UnavailableError",
     "Variable",
     "fit",
     "load",

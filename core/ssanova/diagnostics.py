@@ -87,6 +87,7 @@ class Diagnostics(_Record):
     terms: list[TermRecord]
     spread: SpreadRecord | None = None
     passes: int | None = Field(default=None, description="How often the fit read all rows, the scan included.")
+    workers: int | None = Field(default=None, description="How many Dask workers read rows. Null without a cluster.")
     seconds: dict[str, float]
     warnings: list[Notice]
 

@@ -20,6 +20,10 @@ class LimitError(InputError):
     """The input is larger than a limit allows. The message names the limit."""
 
 
+class UnavailableError(InputError):
+    """The cluster or the store that was named does not answer. The same call may succeed later."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """One entry of a `warnings` list."""

@@ -28,6 +28,7 @@ from ssanova.options import (
     Variable,
 )
 from ssanova.rows.training import TrainingSet, read_training_set
+from ssanova.runtime.cluster import connect
 from ssanova.runtime.monitor import Monitor, Progress
 from ssanova.runtime.threads import thread_pool
 from ssanova.tables import Table, open_table
@@ -50,10 +51,13 @@ def fit(
     threads: int | None = None,
     progress: Progress | None = None,
     limits: Limits | None = None,
+    cluster: Any = None,
 ) -> Model:
-    """Fit a smoothing spline ANOVA model to a pandas, polars or Arrow table, a dict of arrays, or a file.
+    """Fit a smoothing spline ANOVA model to a pandas, polars, Arrow or Dask table, a dict of arrays, a file, or a
+    folder, glob or s3:// prefix of Parquet files.
 
-    `progress` is called with the phase and the fraction done. An exception from it stops the fit.
+    `progress` is called with the phase and the fraction done. An exception from it stops the fit. With `cluster`, a
+    Dask client or a scheduler's address, every pass over the rows runs there.
     """
     options = FitOptions(
         formula=formula,
@@ -67,7 +71,9 @@ def fit(
         autocorrelation=autocorrelation,  # type: ignore[arg-type]
         seed=seed,
     )
-    return fit_table(open_table(data, limits=limits), options, threads=threads, progress=progress, limits=limits)
+    with connect(cluster) as connected:
+        table = open_table(data, limits=limits, cluster=connected)
+        return fit_table(table, options, threads=threads, progress=progress, limits=limits)
 
 
 def fit_table(

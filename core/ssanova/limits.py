@@ -24,17 +24,17 @@ class Limits:
                 f"The file has {count:,} columns, and the limit on columns is {self.columns:,}. Keep those you need.",
             )
 
-    def require_size(self, whole: int, batch: int = 0) -> None:
+    def require_size(self, whole: int, batch: int = 0, subject: str = "the file") -> None:
         """Of a file's values in memory: all of them, and the most that must be there at once."""
         if whole > self.decompressed_bytes:
             raise LimitError(
                 "too_large_decompressed",
-                f"Decompressed, the file is larger than the limit of {self.decompressed_bytes:,} decompressed bytes.",
+                f"Decompressed, {subject} is larger than the limit of {self.decompressed_bytes:,} decompressed bytes.",
             )
         if batch > self.batch_bytes:
             raise LimitError(
                 "batch_too_large",
-                f"One batch of the file has {batch:,} bytes once decompressed, and the limit on a batch is "
+                f"One batch of {subject} has {batch:,} bytes once decompressed, and the limit on a batch is "
                 f"{self.batch_bytes:,}. Write it in smaller batches or row groups.",
             )
 

@@ -40,7 +40,20 @@ class Client:
         """A file's path, or a pandas, polars or Arrow table. `parse` takes the upload's other overrides."""
         body = as_body(data)
         name = name or (body.name if isinstance(body, Path) else None)
-        query = {"name": name, "types": [f"{column}:{kind}" for column, kind in (types or {}).items()], **parse}
+        return self._create_dataset(body, types, name=name, **parse)
+
+    def register(
+        self,
+        source: str | os.PathLike[str],
+        name: str | None = None,
+        types: Mapping[str, str] | None = None,
+        **parse: Any,
+    ) -> Dataset:
+        """A folder, glob or s3:// prefix of Parquet files, as the service sees it. They stay where they are."""
+        return self._create_dataset(None, types, source=os.fspath(source), name=name, **parse)
+
+    def _create_dataset(self, body: Any, types: Mapping[str, str] | None, **query: Any) -> Dataset:
+        query["types"] = [f"{column}:{kind}" for column, kind in (types or {}).items()]
         return Dataset(**self._send("POST", "/v1/datasets", body, params=_given(query)).json())
 
     def submit(self, dataset: Dataset | str, formula: str, **options: Any) -> Fit:

@@ -21,6 +21,7 @@ class Dataset(Reply):
     n_rows: int
     columns: list[dict[str, Any]]
     warnings: list[Notice]
+    source: str | None = None
 
 
 class Progress(Reply):

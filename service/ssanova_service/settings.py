@@ -1,6 +1,7 @@
 """Every setting. Each is also a variable: `data_dir` is `SSANOVA_DATA_DIR`."""
 
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ from pydantic import ByteSize, Field, NonNegativeFloat, PositiveFloat, PositiveI
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from ssanova import Limits
-from ssanova_service.urls import with_encoded_password
+from ssanova.tables.buckets import BucketUrl, with_encoded_password
 
 
 class Settings(BaseSettings):
@@ -21,6 +22,9 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(default=None, repr=False)
     broker_queue: str = Field(default="ssanova", pattern=r"^[\w.:-]+$")
     storage_url: str | None = Field(default=None, repr=False)
+    data_sources: Annotated[tuple[str, ...], NoDecode] = Field(default=(), repr=False)
+    dask_scheduler: str | None = None
+    dask_min_rows: PositiveInt = 1_000_000
 
     api_key: SecretStr | None = Field(default=None, exclude=True)
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
@@ -75,6 +79,29 @@ class Settings(BaseSettings):
     @field_validator("allowed_origins", mode="before")
     @classmethod
     def _origins(cls, origins: str | list[str]) -> list[str]:
-        if isinstance(origins, str):
-            origins = orjson.loads(origins) if origins.startswith("[") else origins.split(",")
-        return [origin.strip().rstrip("/").lower() for origin in origins]
+        return [origin.rstrip("/").lower() for origin in _listed(origins)]
+
+    @field_validator("data_sources", mode="before")
+    @classmethod
+    def _prefixes(cls, given: str | list[str]) -> list[str]:
+        prefixes = [prefix for prefix in _listed(given) if prefix]
+        for prefix in prefixes:
+            if prefix.startswith("s3://"):
+                BucketUrl.parse(prefix)
+            elif not Path(prefix.removeprefix("file://")).is_absolute():
+                raise ValueError("each prefix must be an absolute path or an s3:// URL")
+        return prefixes
+
+    @field_validator("dask_scheduler")
+    @classmethod
+    def _has_dask(cls, address: str | None) -> str | None:
+        if address is not None and find_spec("distributed") is None:
+            raise ValueError('it needs Dask. Install ssanova with its extra "dask"')
+        return address
+
+
+def _listed(given: str | list[str]) -> list[str]:
+    """JSON, or with commas between."""
+    if isinstance(given, str):
+        given = orjson.loads(given) if given.startswith("[") else given.split(",")
+    return [one.strip() for one in given]

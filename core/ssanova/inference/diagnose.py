@@ -61,6 +61,7 @@ def diagnose(
         terms=_terms(mean, shape, math.sqrt(dispersion), training.scale),
         spread=_spread(spread) if spread else None,
         passes=training.monitor.passes,
+        workers=training.n_workers,
         seconds=training.monitor.seconds(),
         warnings=[],
     )

@@ -85,7 +85,8 @@ def _likelihood_headline(description: Description) -> dict[str, str]:
 
 
 def _passes(found: Diagnostics) -> dict[str, str]:
-    return {} if found.passes is None else {"passes": str(found.passes)}
+    figures = {"passes": found.passes, "Dask workers": found.workers}
+    return {name: str(count) for name, count in figures.items() if count is not None}
 
 
 def method(description: Description) -> str:

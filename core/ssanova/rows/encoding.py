@@ -68,6 +68,9 @@ class Encoding:
     scale: float
     _kept: dict[int, Rows] = field(default_factory=dict, repr=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Encoding, (self.predictors, self.sources, self.centre, self.scale)
+
     def encode(self, raw: RawRows, threads: Threads) -> Rows:
         points = np.empty((len(self.predictors), len(raw)))
 

@@ -29,6 +29,7 @@ class LevelBook:
     """The levels that have been read so far, in no order that a result may depend on. Threads may share it."""
 
     def __init__(self, spec: PredictorSpec) -> None:
+        self._spec = spec
         self._matcher = LevelMatcher(spec.column, spec.levels) if spec.levels else None
         # The levels, and apart from them the raw values with the place of each.
         self._places, self._names = Numbering(), list[pa.Array]()
@@ -38,6 +39,18 @@ class LevelBook:
         self._codes = np.zeros(0)
         self._lock = threading.Lock()
         self._enter_names(pa.array([""]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the levels travel, and each keeps its place."""
+        return LevelBook, (self._spec,), [pa.concat_arrays(self._names)]
+
+    def __setstate__(self, names: list[pa.Array]) -> None:
+        self._enter_names(names[0])
+
+    def places_of(self, other: "LevelBook") -> Ints:
+        """The place here of each level of another book."""
+        with self._lock:
+            return self._enter_names(pa.concat_arrays(other._names))
 
     def read(self, chunk: RawValues, column: Column, start: int, strict: bool) -> pa.Array:
         """In the place of `to_levels`: the places of the values."""

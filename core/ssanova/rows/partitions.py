@@ -12,14 +12,16 @@ from typing import TypeVar
 
 from ssanova.rows.levels import LevelBook
 from ssanova.rows.reader import Chunk, read_chunks
+from ssanova.runtime.cluster import Shipment
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
+from ssanova.tables.opening import SourceTable, cluster_of
+from ssanova.tables.sources.parts import PART_ROWS
 from ssanova.terms.planning import Plan
 
 Value = TypeVar("Value")
 
-# Enough that merging two Gram matrices costs about 1% of making one.
-PARTITION_ROWS = 1 << 22
+PARTITION_ROWS = PART_ROWS
 # Data up to this size are read once and kept. Larger ones are read again for each pass.
 KEPT_BYTES = 1 << 27
 
@@ -43,6 +45,13 @@ class Partition:
     def is_kept(self) -> bool:
         return self.n_total * len(self.plan.columns) * 8 <= KEPT_BYTES
 
+    def shipped(self) -> Shipment["Partition"]:
+        """On a cluster's worker it has one thread, and books of its own."""
+        assert isinstance(self.table, SourceTable)
+        plan, start, n_total = self.plan, self.start, self.n_total
+        shipment = self.table.shipped([column.name for column in plan.columns])
+        return shipment.then(lambda table: Partition(table, plan, start, n_total, Threads(), _books(plan)))
+
     def chunks(self) -> Iterator[Chunk]:
         """In order, a few megabytes at a time."""
         kept = []
@@ -58,10 +67,14 @@ def split(table: Table, plan: Plan, threads: Threads) -> list[Partition]:
     """At least one partition. Where they begin depends on the table alone."""
     parts = table.split(PARTITION_ROWS)
     starts = itertools.accumulate((part.n_rows for part in parts), initial=0)
-    books = {spec.column.name: LevelBook(spec) for spec in plan.specs if spec.is_factor}
+    books = _books(plan)
     return [
         Partition(part, plan, start, table.n_rows, threads, books) for part, start in zip(parts, starts, strict=False)
     ]
+
+
+def _books(plan: Plan) -> dict[str, LevelBook]:
+    return {spec.column.name: LevelBook(spec) for spec in plan.specs if spec.is_factor}
 
 
 def over_rows(
@@ -69,6 +82,10 @@ def over_rows(
 ) -> Value:
     """`merge` takes the values of earlier rows and of the rows that follow them, and may overwrite the first.
 
-    One partition at a time has all the threads, so no more than two values are in memory.
+    On this machine one partition at a time has all the threads, so no more than two values are in memory. For a
+    cluster, both functions and the values must survive pickling, and should hold little.
     """
-    return reduce(merge, map(function, partitions))
+    cluster = cluster_of(partitions[0].table)
+    if cluster is None:
+        return reduce(merge, map(function, partitions))
+    return cluster.reduce([one.shipped() for one in partitions], function, merge, partitions[0].threads.tick)

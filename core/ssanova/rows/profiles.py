@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 import numpy as np
@@ -98,6 +98,17 @@ class LevelCounts:
 
     def merge(self, other: "LevelCounts") -> None:
         self._add(np.pad(other._counts, (0, max(len(self._counts) - len(other._counts), 0))))
+
+    def move_to(self, other: "LevelCounts") -> Callable[[Labels], Labels]:
+        """Take on the other's book. The result does the same for labels."""
+        book = other._book
+        if book is self._book:
+            return lambda labels: labels
+        places = book.places_of(self._book)
+        counts = np.zeros(places.max() + 1, np.int64)
+        counts[places[: len(self._counts)]] = self._counts
+        self._book, self._counts = book, counts
+        return lambda labels: Labels(book, places[labels.places])
 
     def _add(self, counts: Ints) -> None:
         counts[: len(self._counts)] += self._counts

@@ -13,7 +13,7 @@ import numpy as np
 from ssanova.options import KernelBasis
 from ssanova.rows.partitions import Partition, over_rows
 from ssanova.rows.profiles import LevelCounts, Profile, Range
-from ssanova.rows.reader import RawRows
+from ssanova.rows.reader import Labels, RawRows
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.terms.planning import Plan
@@ -39,6 +39,7 @@ class Scan:
     """
 
     sample_size: int
+    used_before: int
     profiles: list[Profile]
     counts: list[int]
     response: Range = field(default_factory=Range)
@@ -56,6 +57,7 @@ class Scan:
         return sum(self.counts)
 
     def merge(self, later: "Scan") -> "Scan":
+        later._move_to(self)
         for profile, other in zip([*self.profiles, self.response], [*later.profiles, later.response], strict=True):
             profile.merge(other)  # type: ignore[arg-type]
         self.counts += later.counts
@@ -67,7 +69,31 @@ class Scan:
         for own, theirs in zip(self.drawn_by_event, later.drawn_by_event, strict=True):
             own += theirs
         self.basis_rows += later.basis_rows
+        return self.pruned()
+
+    def pruned(self) -> "Scan":
+        """Without the rows that the counts so far rule out, so that it stays small however many rows it has seen."""
+        seen = max(self.used_before + self.n, 1)
+        _prune(self.drawn, self.sample_size / seen)
+        _prune(self.drawn_triples, TRIPLES / seen)
+        for drawn, count in zip(self.drawn_by_event, self.by_event, strict=True):
+            _prune(drawn, EVENTS / max(count, 1))
         return self
+
+    def _move_to(self, other: "Scan") -> None:
+        """On a cluster each partition has its own books of levels."""
+        pairs = enumerate(zip(self.profiles, other.profiles, strict=True))
+        moves = {
+            index: own.move_to(theirs)
+            for index, (own, theirs) in pairs
+            if isinstance(own, LevelCounts) and isinstance(theirs, LevelCounts)
+        }
+        drawn = itertools.chain(self.drawn, self.drawn_triples, *self.drawn_by_event)
+        if moves:
+            for rows in (*(rows for _, rows in drawn), *self.basis_rows):
+                rows.values[:] = [
+                    moves[index](one) if isinstance(one, Labels) else one for index, one in enumerate(rows.values)
+                ]
 
     def sample(self) -> list[RawRows]:
         return below(self.drawn, self.sample_size / self.n)
@@ -78,6 +104,12 @@ class Scan:
 
 def below(drawn: Drawn, share: float) -> list[RawRows]:
     return [rows if (keys < share).all() else rows.take(keys < share) for keys, rows in drawn]
+
+
+def _prune(drawn: Drawn, share: float) -> None:
+    """The first entry stays even if it is empty."""
+    pairs = zip(drawn, below(drawn, share), strict=True)
+    drawn[:] = [(keys[keys < share], rows) for index, ((keys, _), rows) in enumerate(pairs) if len(rows) or not index]
 
 
 def scan(partitions: Sequence[Partition]) -> Scan:
@@ -100,7 +132,7 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
     plan = partition.plan
     books, names = partition.books, [spec.column.name for spec in plan.specs]
     profiles = [LevelCounts(name, books[name], plan.limits) if name in books else Range() for name in names]
-    found = Scan(_sample_size(plan, partition.n_total), list(profiles), [0])
+    found = Scan(_sample_size(plan, partition.n_total), used_before, list(profiles), [0])
     random, wanted = random_stream(plan.options.seed, Purpose.SCAN_SAMPLE, skip=used_before), _wanted_rows(plan)
 
     def draw(rows: RawRows) -> None:
@@ -127,7 +159,7 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
             adders: list[Callable[[Any], None]] = [draw, *(one.add for one in profiles), found.response.add]
             arguments = [chunk.rows, *chunk.rows.values, _net_response(plan, chunk.rows)]
             partition.threads.map(operator.call, map(partial, adders, arguments))
-    return found
+    return found.pruned()
 
 
 def _net_response(plan: Plan, rows: RawRows) -> Floats:

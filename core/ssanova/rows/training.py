@@ -20,6 +20,7 @@ from ssanova.runtime.arrays import Floats
 from ssanova.runtime.monitor import Monitor
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
+from ssanova.tables.opening import cluster_of
 from ssanova.terms.planning import Plan
 from ssanova.terms.structure import Predictor, Structure
 
@@ -67,6 +68,12 @@ class TrainingSet:
     def is_sampled(self) -> bool:
         """Whether there are rows beyond the sample."""
         return len(self.sample) < self.n
+
+    @property
+    def n_workers(self) -> int | None:
+        """How many of a cluster's have read rows so far."""
+        cluster = cluster_of(self.partitions[0].table)
+        return None if cluster is None else len(cluster.workers)
 
     def over_rows(
         self, function: Callable[[Iterable[Rows], Threads], Value], merge: Callable[[Value, Value], Value]

@@ -24,17 +24,21 @@ class Tick(Protocol):
         """Told now and then what share of a pass is done, where that is known. It may raise, to stop the work."""
 
 
-def _carry_on(done: float = 0.0) -> None:
+def carry_on(done: float = 0.0) -> None:
     pass
 
 
 class Threads:
     """Runs independent tasks side by side. No result may depend on `count`. `tick` is called before each task."""
 
-    def __init__(self, count: int = 1, pool: ThreadPoolExecutor | None = None, tick: Tick = _carry_on) -> None:
+    def __init__(self, count: int = 1, pool: ThreadPoolExecutor | None = None, tick: Tick = carry_on) -> None:
         self.tick = tick
         self.count = count
         self._pool = pool
+
+    def __reduce__(self) -> tuple[type["Threads"], tuple[()]]:
+        """In another process they are that process's one."""
+        return Threads, ()
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """The caller works too, so a task may itself call `map`."""
@@ -87,7 +91,7 @@ _SERIAL_BLAS = _SerialBlas()
 
 
 @contextmanager
-def thread_pool(count: int | None, tick: Tick = _carry_on) -> Iterator[Threads]:
+def thread_pool(count: int | None, tick: Tick = carry_on) -> Iterator[Threads]:
     """Our own threads, with BLAS held to one: NumPy and SciPy each have a pool that spins between calls."""
     count = count or usable_cores()
     with _SERIAL_BLAS, ThreadPoolExecutor(max(count - 1, 1), "ssanova") as pool:

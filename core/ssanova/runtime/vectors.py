@@ -76,7 +76,9 @@ def load_pair(typing: Any, values: Any, at: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def store_pair(typing: Any, values: Any, at: Any, pair: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], builder.bitcast(_Runs(builder).pointer(*arguments[:2]), _PAIR.as_pointer()), align=8)
+        builder.store(
+            arguments[2], builder.bitcast(_Runs(builder).pointer(*arguments[:2]), _PAIR.as_pointer()), align=8
+        )
         return context.get_dummy_value()
 
     return types.none(_ADDRESS, _PLACE, _PAIR_VALUE), generate

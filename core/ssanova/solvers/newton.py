@@ -95,7 +95,12 @@ class QuasiNewton(Generic[State]):
 
 
 def minimise(
-    objective: Objective[State], state: State, bounds: tuple[Floats, Floats], tolerance: float, tick: Callable[[], None], is_near: bool = False
+    objective: Objective[State],
+    state: State,
+    bounds: tuple[Floats, Floats],
+    tolerance: float,
+    tick: Callable[[], None],
+    is_near: bool = False,
 ) -> tuple[Optimum, State]:
     """From `state`, until a full step promises less than `tolerance`. It may be known that the optimum `is_near`."""
     lower, upper = bounds

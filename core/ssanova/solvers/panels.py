@@ -1,4 +1,4 @@
-"""The inverse from a Cholesky factor, for the few hundred columns at which LAPACK reaches a third of the machine's rate.
+"""The inverse from a Cholesky factor, for a few hundred columns, where LAPACK reaches a third of the machine's rate.
 
 With L = U⁻ᵀ, the inverse is LᵀL. Both steps are sums of products of two *panels* of 8 columns. A panel lies in adjacent
 memory: U's part down to the diagonal, and below it L's part from the diagonal on.
@@ -56,7 +56,9 @@ def _invert(panels: Floats, shares: int, share: int) -> None:
                 for at in (rows + 8 * row, rows + 8 * row + 4):
                     scaled(values, at, values, at, panels[top // 8, top + row, top % 8 + row])
                     for later in range(row + 1, 4):
-                        add_scaled(values, at + 8 * (later - row), values, at, panels[top // 8, top + row, top % 8 + later])
+                        add_scaled(
+                            values, at + 8 * (later - row), values, at, panels[top // 8, top + row, top % 8 + later]
+                        )
 
 
 @compiled

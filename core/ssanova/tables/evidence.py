@@ -43,6 +43,14 @@ class Occurrences:
         if len(self.distinct) <= FEW:
             self.distinct.update(text.take(rows).unique()[: FEW + 1].to_pylist())
 
+    def merge(self, later: "Occurrences", start: int) -> None:
+        """Its rows count from `start`."""
+        if later.count and not self.count:
+            self.row, self.value = start + later.row, later.value
+        self.count += later.count
+        if len(self.distinct) <= FEW:
+            self.distinct |= later.distinct
+
 
 class DurationEvidence:
     """The durations and times of day in a column. `pairs` are those like 12:34, which have two meanings."""
@@ -74,6 +82,12 @@ class DurationEvidence:
         self.longest_pair = float(np.abs(seconds[pairs]).max(initial=self.longest_pair))
         self.longest_triple = float(np.abs(seconds[triples]).max(initial=self.longest_triple))
         return found
+
+    def merge(self, later: "DurationEvidence", start: int) -> None:
+        self.all.merge(later.all, start)
+        self.pairs.merge(later.pairs, start)
+        for name in ("certain", "has_triples", "has_fractions", "longest_pair", "longest_triple"):
+            setattr(self, name, max(getattr(self, name), getattr(later, name)))
 
 
 class TypeEvidence:
@@ -115,6 +129,22 @@ class TypeEvidence:
         if cleaned.null_count < len(cleaned):
             self._add_any(cleaned, start)
         return numbers
+
+    def merge(self, later: "TypeEvidence") -> "TypeEvidence":
+        """Add the evidence of the rows that follow."""
+        start = self.n_rows
+        for name in ("n_rows", "n_present", "n_marked_missing", "n_numbers", "n_dates", "n_booleans", "marks"):
+            setattr(self, name, getattr(self, name) + getattr(later, name))
+        for name in ("grouped", "leading_zeros", "long_integers"):
+            setattr(self, name, getattr(self, name) or getattr(later, name))
+        for name in ("strays", "either", "units", "orders"):
+            for key, occurrences in getattr(later, name).items():
+                getattr(self, name)[key].merge(occurrences, start)
+        self.durations.merge(later.durations, start)
+        self.whole = self.whole and later.whole
+        if not self.many_numbers:
+            self._distinct_numbers |= later._distinct_numbers
+        return self
 
     def _add_plain(self, text: pa.Array, numbers: pa.Array, start: int) -> bool:
         """The quick way, for numbers that have nothing more to show about their spelling."""

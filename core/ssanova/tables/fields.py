@@ -3,10 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
+from ssanova.runtime.cluster import Cluster
 from ssanova.tables.base import Column, ColumnType
 from ssanova.tables.convert import as_text, is_text, native_type, unusable
 from ssanova.tables.evidence import TypeEvidence
@@ -15,6 +17,7 @@ from ssanova.tables.options import ParseOptions
 from ssanova.tables.ordering import declared_order
 from ssanova.tables.schema import Conventions, decide, guess_type
 from ssanova.tables.sources.base import BATCH_ROWS, Source
+from ssanova.tables.sources.parts import over_parts
 from ssanova.tables.text.dates import parse_date
 from ssanova.tables.text.durations import parse_duration
 from ssanova.tables.text.marks import SPACES, is_missing, quoted
@@ -59,15 +62,10 @@ class TypeDetector:
         column = self._source.stored[index] if self._source.stored else None
         return column if column and self._forced.get(self._names[index], column.type) == column.type else None
 
-    def read_evidence(self) -> None:
-        if self.evidence_by_column:
-            for chunks in self._source.read(list(self.evidence_by_column), BATCH_ROWS):
-                for (index, evidence), chunk in zip(self.evidence_by_column.items(), chunks, strict=True):
-                    try:
-                        evidence.add(as_text(chunk))
-                    except InputError as error:
-                        name = self._names[index]
-                        raise InputError(error.code, f"Column {quoted(name)}: {error}", name) from None
+    def read_evidence(self, cluster: Cluster | None = None) -> None:
+        if names := {index: self._names[index] for index in self.evidence_by_column}:
+            read = partial(_evidence, names, self._options.na_values)
+            self.evidence_by_column = over_parts(self._source, list(names), read, _merged, cluster)
 
     def fields(self) -> list[SourceColumn]:
         """The table, by the rows seen so far. `notices` then tells of the columns that were left out."""
@@ -141,6 +139,21 @@ class TypeDetector:
         if index not in self._orders:
             self._orders[index] = declared_order(self._source.categories(index), column)
         return self._orders[index]
+
+
+def _evidence(names: dict[int, str], na_values: tuple[str, ...], _: int, source: Source) -> dict[int, TypeEvidence]:
+    found = {index: TypeEvidence(na_values) for index in names}
+    for chunks in source.read(list(names), BATCH_ROWS):
+        for (index, name), chunk in zip(names.items(), chunks, strict=True):
+            try:
+                found[index].add(as_text(chunk))
+            except InputError as error:
+                raise InputError(error.code, f"Column {quoted(name)}: {error}", name) from None
+    return found
+
+
+def _merged(earlier: dict[int, TypeEvidence], later: dict[int, TypeEvidence]) -> dict[int, TypeEvidence]:
+    return {index: evidence.merge(later[index]) for index, evidence in earlier.items()}
 
 
 def _may_be_typed(sample: Sequence[object]) -> bool:

@@ -35,13 +35,7 @@ def ingest(
             Path(destination),
             options,
         )
-        for field in unread:
-            if field.problem is not None and field.problem.code != "unusable_column":
-                raise field.problem
-        if not report.columns:
-            raise InputError("empty_table", "The file has no column of numbers, text, booleans or dates.")
-        if not report.n_rows:
-            raise InputError("empty_table", "The file has column names but no rows.")
+        require_usable(report, unread)
     except BaseException:
         Path(destination).unlink(missing_ok=True)
         raise
@@ -73,7 +67,11 @@ def write_canonical(source: Source, destination: Path, options: ParseOptions) ->
 
 def _read_all(source: Source) -> Iterator[list[RawValues]]:
     width = len(source.labels)
-    return source.read(range(width), max(1, min(4 * BATCH_ROWS, _CELLS_A_BATCH // max(width, 1))))
+    return source.read(range(width), batch_rows(width))
+
+
+def batch_rows(n_columns: int) -> int:
+    return max(1, min(4 * BATCH_ROWS, _CELLS_A_BATCH // max(n_columns, 1)))
 
 
 def _with_evidence(
@@ -134,19 +132,41 @@ class _Output:
     def finish(
         self, source: Source, fields: Sequence[SourceColumn], notices: Sequence[Notice]
     ) -> tuple[TableReport, list[SourceColumn]]:
-        columns = [field.column for field in fields if field.problem is None]
-        unread = [field for field in fields if field.problem is not None]
-        summaries = tuple(each.summary(column) for each, column in zip(self._summarisers, columns, strict=True))
-        self._writer.finish([summary.column for summary in summaries])
-        parse = source.parse
-        if source.untyped:
-            orders = {column.day_first for column in columns} - {None}
-            decimal = "," if any(column.decimal == "," for column in columns) else "."
-            parse = replace(parse, decimal=decimal, day_first=orders.pop() if len(orders) == 1 else None)
-        warnings = (
-            *source.notices,
-            *notices,
-            *(Notice("unusable_column", f"{field.problem} It is left out.", field.column.name) for field in unread),
-            *(notice for summary in summaries for notice in summary.warnings),
-        )
-        return TableReport(self._n_rows, summaries, parse, warnings), unread
+        report, unread = report_of(source, fields, self._summarisers, self._n_rows, notices)
+        self._writer.finish([summary.column for summary in report.columns])
+        return report, unread
+
+
+def report_of(
+    source: Source,
+    fields: Sequence[SourceColumn],
+    summarisers: Sequence[Summariser],
+    n_rows: int,
+    notices: Sequence[Notice],
+) -> tuple[TableReport, list[SourceColumn]]:
+    """`summarisers` are those of the fields that can be read. The others come with the report."""
+    columns = [field.column for field in fields if field.problem is None]
+    unread = [field for field in fields if field.problem is not None]
+    summaries = tuple(each.summary(column) for each, column in zip(summarisers, columns, strict=True))
+    parse = source.parse
+    if source.untyped:
+        orders = {column.day_first for column in columns} - {None}
+        decimal = "," if any(column.decimal == "," for column in columns) else "."
+        parse = replace(parse, decimal=decimal, day_first=orders.pop() if len(orders) == 1 else None)
+    warnings = (
+        *source.notices,
+        *notices,
+        *(Notice("unusable_column", f"{field.problem} It is left out.", field.column.name) for field in unread),
+        *(notice for summary in summaries for notice in summary.warnings),
+    )
+    return TableReport(n_rows, summaries, parse, warnings), unread
+
+
+def require_usable(report: TableReport, unread: Sequence[SourceColumn]) -> None:
+    for field in unread:
+        if field.problem is not None and field.problem.code != "unusable_column":
+            raise field.problem
+    if not report.columns:
+        raise InputError("empty_table", "The file has no column of numbers, text, booleans or dates.")
+    if not report.n_rows:
+        raise InputError("empty_table", "The file has column names but no rows.")

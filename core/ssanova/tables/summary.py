@@ -37,8 +37,7 @@ class Summariser:
         if pa.types.is_dictionary(array.type):
             if self._levels is not None:
                 used = array.dictionary.take(array.indices.unique().drop_null())
-                levels = pa.concat_arrays([self._levels, used]).unique()
-                self._levels = levels if len(levels) <= COUNTED_LEVELS else None
+                self._levels = _joined(self._levels, used)
         elif pa.types.is_timestamp(array.type) and array.null_count < len(array):
             ends = pc.min_max(array.cast(pa.int64())).as_py()
             self._low, self._high = min(self._low, ends["min"]), max(self._high, ends["max"])
@@ -56,6 +55,16 @@ class Summariser:
                     self._values = self._values if len(self._values) <= _COUNTED_VALUES else None
             self._low, self._high = float(numbers.min(initial=self._low)), float(numbers.max(initial=self._high))
 
+    def merge(self, other: "Summariser") -> "Summariser":
+        self._n_rows += other._n_rows
+        self._n_missing += other._n_missing
+        self._n_infinite += other._n_infinite
+        self._low, self._high = min(self._low, other._low), max(self._high, other._high)
+        values = None if self._values is None or other._values is None else self._values | other._values
+        self._values = values if values is not None and len(values) <= _COUNTED_VALUES else None
+        self._levels = None if self._levels is None or other._levels is None else _joined(self._levels, other._levels)
+        return self
+
     def summary(self, column: Column) -> ColumnSummary:
         counted = column.type == "category" and self._levels is not None
         levels: list[str] = sorted(self._levels.to_pylist()) if self._levels is not None else []
@@ -72,6 +81,11 @@ class Summariser:
             n_levels=len(levels) if counted else None,
             levels=tuple(levels[:_LISTED_LEVELS]),
         )
+
+
+def _joined(levels: pa.Array, others: pa.Array) -> pa.Array | None:
+    joined = pa.concat_arrays([levels, others]).unique()
+    return joined if len(joined) <= COUNTED_LEVELS else None
 
 
 def _end(value: float, column: Column) -> float | str | None:

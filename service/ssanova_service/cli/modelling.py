@@ -15,13 +15,27 @@ from rich.progress import Progress
 import ssanova
 from ssanova.fitting import fit_table
 from ssanova.options import FitOptions, PredictOptions
+from ssanova.runtime.cluster import connect
 from ssanova.tables import open_table
+from ssanova.tables.locations import is_one_local_file
 from ssanova_service.cli.options import with_model_options
 from ssanova_service.datasets.schemas import ParseQuery
 from ssanova_service.predictions.formats import CSV, write_table
 from ssanova_service.settings import Settings
 
-DataFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A table, such as a CSV or Parquet file.")]
+
+def _existing(data: str) -> str:
+    if is_one_local_file(data) and not Path(data).expanduser().exists():
+        raise typer.BadParameter(f"File {data!r} does not exist.")
+    return data
+
+
+DataFile = Annotated[
+    str,
+    typer.Argument(
+        callback=_existing, help="A table, such as a CSV file, or a folder, glob or s3:// prefix of Parquet files."
+    ),
+]
 
 
 @with_model_options
@@ -33,15 +47,18 @@ def fit(
     report: Annotated[Path | None, typer.Option(dir_okay=False, help="Where to write the HTML report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the diagnostics as JSON, not the summary.")] = False,
     threads: Annotated[int | None, typer.Option(min=1, help="By default, one per core.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(help="A Dask scheduler's address, for the passes to run there.")
+    ] = None,
 ) -> None:
     """Fit a model to a file, and print its summary."""
     _require_folder(out)
     _require_folder(report, "--report")
     limits = Settings().limits
-    with _progress() as bar:
+    with _progress() as bar, connect(cluster) as connected:
         task = bar.add_task("read", total=1.0)
         model = fit_table(
-            open_table(file, parse.options(), limits=limits),
+            open_table(file, parse.options(), limits=limits, cluster=connected),
             options,
             threads=threads,
             limits=limits,

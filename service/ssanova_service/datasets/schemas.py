@@ -33,11 +33,18 @@ class ParseQuery(ParseOptions):
 
 class UploadQuery(ParseQuery):
     name: str | None = Field(default=None, max_length=255, description="By default, the multipart file's name.")
+    source: str | None = Field(
+        default=None,
+        max_length=4096,
+        description="In place of a body: a folder, glob or s3:// prefix of Parquet files, under a prefix that "
+        "SSANOVA_DATA_SOURCES lists. They stay where they are.",
+    )
 
 
 class Dataset(Reply):
     id: str = Field(examples=["ds_065f1c2a9b3e41d07a55c3e19b"])
     name: str | None = Field(examples=["weather.csv"])
+    source: str | None = Field(default=None, description="Where it is, if it was registered in place.", examples=[None])
     n_rows: int = Field(examples=[26115])
     columns: list[ColumnSummary]
     parse: ParseReport = Field(description="How the file was read. The upload's query parameters override this.")

@@ -20,7 +20,7 @@ def mark_store(backend: Backend) -> None:
         if _has(backend, known.mark):
             return backend.sees_files.set()
         with backend.database.read() as connection:
-            newest = connection.scalar(select(func.max(datasets.c.id)))
+            newest = connection.scalar(select(func.max(datasets.c.id)).where(datasets.c.source.is_(None)))
         if newest is not None and not _has(backend, file_key(newest)):
             raise StoreRefusal(
                 "foreign_store",

@@ -54,6 +54,9 @@ datasets = Table(
     Column("idempotency_key", String(255), unique=True),
     Column("request_digest", Digest),
     Column("created_at", Timestamp, nullable=False, default=now),
+    # Only for one that is registered in place, and so has no file in the store.
+    Column("source", Text),
+    Column("fingerprint", Digest),
 )
 
 # Fits and models outlive their dataset, and a fit its model, so those ids are records and not foreign keys.
@@ -70,7 +73,7 @@ fits = Table(
     Column("attempt", Integer, nullable=False, default=0),
     Column("losses", Integer, nullable=False, default=0),
     Column("worker", Text),
-    # By the database's clock: the last sign of life of a running fit, or when a queued one was queued.
+    # By the database's clock: the last sign of life of a running fit, or from when a queued one may run.
     Column("heartbeat", Double, nullable=False),
     Column("model_id", Id),
     Column("error_code", Text),

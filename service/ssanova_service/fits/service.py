@@ -32,8 +32,8 @@ def create_fit(backend: Backend, queue: Queue, request: FitRequest, key: str | N
         columns = [summary.column for summary in dataset.columns]
         plan = make_plan(request, columns, backend.settings.limits, dataset.n_rows)
         check_from_summary(plan, dataset.columns, dataset.n_rows)
-        if response_is_suspect(plan, dataset.columns):
-            # Only the rows can tell, and name the one at fault.
+        if dataset.source is None and response_is_suspect(plan, dataset.columns):
+            # Only the rows can tell, and name the one at fault. A source may be far too large to read in a request.
             with open_dataset(backend, dataset.id) as table:
                 scan_table(table, plan, Monitor(), Threads())
         fit_id, options = new_id("fit"), request.model_dump(mode="json", exclude={"dataset_id"})

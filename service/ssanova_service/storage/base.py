@@ -4,6 +4,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Protocol
 
+from ssanova.tables.locations import Location
+
 
 class Store(Protocol):
     """Files are written once and never change. The service makes the keys, never a user.
@@ -19,6 +21,10 @@ class Store(Protocol):
 
     def local(self, key: str) -> AbstractContextManager[Path]:
         """A path that can be read while the context lasts. Raises `FileNotFoundError`."""
+        ...
+
+    def location(self, key: str) -> Location:
+        """Where a cluster's workers read the file themselves."""
         ...
 
     def has(self, key: str) -> bool: ...

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ssanova.tables.locations import Location
 from ssanova_service.errors import Unavailable
 
 
@@ -24,6 +25,9 @@ class FolderStore:
     @contextmanager
     def local(self, key: str) -> Iterator[Path]:
         yield (self._root / key).resolve(strict=True)
+
+    def location(self, key: str) -> Location:
+        return Location.of(self._root / key)
 
     def has(self, key: str) -> bool:
         return (self._root / key).exists()

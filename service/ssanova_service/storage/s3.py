@@ -1,8 +1,6 @@
 """Files in an S3-compatible bucket."""
 
 import logging
-import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -10,65 +8,28 @@ from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from typing import IO
-from urllib.parse import parse_qsl, unquote, urlsplit
 
-from pyarrow import fs
-
+from ssanova.tables.buckets import Answer, BucketUrl
+from ssanova.tables.locations import Location
 from ssanova_service.errors import StoreRefusal, Unavailable, is_disk_full
 
 logger = logging.getLogger(__name__)
 
 _BLOCK = 1 << 23
 _PROBE = ".check"
-# Arrow tells S3's answers apart only in its message.
-_ANSWER = re.compile(r"AWS Error (\w+)(?: \(HTTP status (\d+)\))?")
-_DENIALS = ("ACCESS_DENIED", "INVALID_ACCESS_KEY_ID", "SIGNATURE_DOES_NOT_MATCH", "INVALID_SIGNATURE", "401", "403")
-_PASSING = re.compile(
-    r"NETWORK_.*|REQUEST_TIMEOUT|SLOW_DOWN|THROTTLING|INTERNAL_.*|SERVICE_.*|UNKNOWN|408|429|50[02-9]"
-)
 
 
 class S3Store:
-    """`url` is s3://[KEY:SECRET@]BUCKET[/PREFIX][?endpoint_override=…&scheme=…&region=…&allow_bucket_creation=true].
-
-    What it leaves out comes from the usual AWS variables. No request concerns the bucket itself, unless it is missing,
-    so rights on the prefix are enough.
-    """
+    """No request concerns the bucket itself, unless it is missing, so rights on the prefix are enough."""
 
     def __init__(self, url: str, scratch: Path) -> None:
-        parts, variable = urlsplit(url), os.environ.get
-        query = dict(parse_qsl(parts.query))
-        self._bucket = parts.hostname or ""
-        self._root, self._scratch = f"{self._bucket}{parts.path}".rstrip("/"), scratch
-        self._may_create = query.pop("allow_bucket_creation", "").lower() == "true"
-        endpoint = (
-            query.pop("endpoint_override", None) or variable("AWS_ENDPOINT_URL_S3") or variable("AWS_ENDPOINT_URL")
-        )
-        scheme, _, address = (endpoint or "").rpartition("://")
-        options = {
-            "endpoint_override": address.rstrip("/") or None,
-            "scheme": query.pop("scheme", scheme or "https"),
-            "region": query.pop("region", variable("AWS_REGION") or variable("AWS_DEFAULT_REGION") or "us-east-1"),
-        }
-        # Without its bucket, a secret would pass for a port and a prefix.
-        has_port = ":" in parts.netloc.rpartition("@")[2]
-        if query or not self._bucket or has_port or bool(parts.username) != bool(parts.password):
-            raise Unavailable(
-                "invalid_storage_url",
-                "SSANOVA_STORAGE_URL must be s3://[KEY:SECRET@]BUCKET[/PREFIX]. "
-                "Its query takes endpoint_override, scheme, region and allow_bucket_creation.",
-            )
-        if parts.username and parts.password:
-            options |= {"access_key": unquote(parts.username), "secret_key": unquote(parts.password)}
-        self.name = f"s3://{self._root}" + (f" at {options['endpoint_override']}" if address else "")
-        # Writes in the background would queue the whole file in memory for a store that is slower than the disk.
-        self._files = fs.S3FileSystem(
-            **options,
-            connect_timeout=3,
-            request_timeout=30,
-            allow_bucket_creation=self._may_create,
-            background_writes=False,
-        )
+        try:
+            parsed = BucketUrl.parse(url)
+        except ValueError as error:
+            raise Unavailable("invalid_storage_url", f"SSANOVA_STORAGE_URL {error}") from None
+        self._root, self._bucket, self._scratch = parsed.root, parsed.root.partition("/")[0], scratch
+        self._files, self._may_create = parsed.files(), parsed.may_create
+        self.name = f"s3://{self._root}" + (f" at {parsed.endpoint}" if parsed.endpoint else "")
 
     def put(self, key: str, source: Path) -> None:
         try:
@@ -89,6 +50,9 @@ class S3Store:
             with _asking("read"), self._files.open_input_stream(self._path(key)) as file, path.open("wb") as sink:
                 shutil.copyfileobj(file, sink, _BLOCK)
             yield path
+
+    def location(self, key: str) -> Location:
+        return Location(self._files, self._path(key))
 
     def has(self, key: str) -> bool:
         with suppress(FileNotFoundError), _asking("read"), self._files.open_input_file(self._path(key)):
@@ -138,19 +102,19 @@ def _asking(verb: str) -> Iterator[None]:
     except OSError as error:
         if isinstance(error, FileNotFoundError) or is_disk_full(error):
             raise
-        found = _ANSWER.search(str(error))
-        answer = found[2] or found[1] if found else "UNKNOWN"
-        if answer in _DENIALS:
+        answer = Answer.of(error) or Answer("UNKNOWN")
+        if answer.is_denial:
             raise StoreRefusal(
                 "storage_denied",
-                f"The file store denies these credentials the right to {verb} a file ({answer}). Check the key and "
+                f"The file store denies these credentials the right to {verb} a file ({answer.name}). Check the key and "
                 "the secret, and allow s3:GetObject, s3:PutObject and s3:DeleteObject on the prefix.",
             ) from error
         logger.error("The file store failed: %s", error)
-        if _PASSING.fullmatch(answer):
+        if answer.may_pass:
             raise Unavailable("storage_unavailable", "The file store does not answer. Try again shortly.") from error
         raise StoreRefusal(
             "storage_refused",
-            f"The file store refuses to {verb} a file ({answer}), and the service's log has its reason. Check the "
-            "region and the endpoint. If it is about checksums, set AWS_REQUEST_CHECKSUM_CALCULATION=when_required.",
+            f"The file store refuses to {verb} a file ({answer.name}), and the service's log has its reason. Check "
+            "the region and the endpoint. If it is about checksums, set "
+            "AWS_REQUEST_CHECKSUM_CALCULATION=when_required.",
         ) from error

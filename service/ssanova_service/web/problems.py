@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ssanova import InputError
+from ssanova import InputError, UnavailableError
 from ssanova_service.db.database import is_outage
 from ssanova_service.errors import ServiceError, explain, is_disk_full
 from ssanova_service.schemas import Reply
@@ -81,7 +81,9 @@ def problem_of(error: Exception) -> Response:
         case ServiceError():
             return _problem(error.status, error.code, error.detail, headers=error.headers)
         case InputError():
-            return _problem(422, error.code, error.message, error.column)
+            return _problem(
+                503 if isinstance(error, UnavailableError) else 422, error.code, error.message, error.column
+            )
         case RequestValidationError():
             return _problem(422, "invalid_request", _invalid(error))
         case HTTPException(__cause__=UnicodeDecodeError() | RecursionError()):

@@ -112,10 +112,9 @@ class Consumer:
         if done := self._pool.assign(fit_id):
             done.wait()
         with suppress(SQLAlchemyError):
-            status = leases.status_of(self._backend, fit_id)
-            if status == "queued":
+            if is_due := leases.is_due(self._backend, fit_id):
                 self._publisher.send(fit_id, again=True)
-            elif status is None:
+            elif is_due is None:
                 logger.warning("The fit is another deployment's. Give each its own SSANOVA_BROKER_QUEUE.", extra=fields)
         # While a dead process is being replaced, the task holds its place, so that the next message goes elsewhere.
         self._pool.wait_until_free()

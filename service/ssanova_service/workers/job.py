@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from sqlalchemy.exc import DBAPIError
 
-from ssanova import InputError, Model
+from ssanova import InputError, Model, UnavailableError
 from ssanova.fitting import fit_table
 from ssanova.options import FitOptions
 from ssanova_service.backend import Backend
@@ -20,6 +20,8 @@ from ssanova_service.workers.leases import Lease, claim, recover, release
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
+# Between the tries of a fit whose cluster or source is away. Other fits run meanwhile.
+_WAITING_SECONDS = 5.0
 
 
 def run_fit(backend: Backend, fit_id: str, worker: str, abort: Callable[[], object] = lambda: None) -> None:
@@ -31,7 +33,7 @@ def run_fit(backend: Backend, fit_id: str, worker: str, abort: Callable[[], obje
         logger.info("The fit starts its attempt %d.", lease.attempt)
         try:
             with Heartbeat(lease, abort) as heartbeat:
-                with open_dataset(backend, lease.dataset_id) as table:
+                with open_dataset(backend, lease.dataset_id, for_fit=True) as table:
                     options, settings = FitOptions.model_validate(lease.options), backend.settings
                     model = fit_table(
                         table, options, threads=settings.fit_threads, progress=heartbeat.report, limits=settings.limits
@@ -39,6 +41,9 @@ def run_fit(backend: Backend, fit_id: str, worker: str, abort: Callable[[], obje
                 _store(lease, model)
         except LeaseLost:
             logger.info("The fit stopped: it was cancelled, ran out of time or was taken over.")
+        except UnavailableError as error:
+            logger.warning("The fit waits: %s", error)
+            lease.postpone(_WAITING_SECONDS)
         except Unavailable:
             _give_back(backend, worker)
             raise

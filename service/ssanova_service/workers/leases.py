@@ -18,6 +18,7 @@ from ssanova_service.ids import new_id
 from ssanova_service.models.service import insert_model
 
 _QUEUED, _RUNNING = fits.c.status == "queued", fits.c.status == "running"
+_DUE = _QUEUED & ((fits.c.phase != "waiting") | (fits.c.heartbeat <= DatabaseSeconds()))
 
 
 @dataclass(frozen=True)
@@ -59,23 +60,31 @@ class Lease:
         with self.backend.database.write() as connection:
             return self._set(connection, **_failure(code, detail))
 
+    def postpone(self, seconds: float) -> None:
+        """Queue the fit again, to run after so long. That is no loss."""
+        with self.backend.database.write() as connection:
+            connection.execute(_requeue(self._fence).values(phase="waiting", heartbeat=DatabaseSeconds() + seconds))
+
     def _set(self, connection: Connection, **values: Any) -> bool:
         return connection.execute(update(fits).where(self._fence).values(**values)).rowcount == 1
 
 
 def oldest_queued(backend: Backend, count: int = 1) -> list[str]:
+    """Here and in `count_queued`, a fit that was postponed counts once its time has come."""
     with backend.database.read() as connection:
-        return list(connection.scalars(select(fits.c.id).where(_QUEUED).order_by(fits.c.id).limit(count)))
+        return list(connection.scalars(select(fits.c.id).where(_DUE).order_by(fits.c.id).limit(count)))
 
 
 def count_queued(backend: Backend) -> int:
     with backend.database.read() as connection:
-        return connection.scalar(select(func.count()).where(_QUEUED)) or 0
+        return connection.scalar(select(func.count()).where(_DUE)) or 0
 
 
-def status_of(backend: Backend, fit_id: str) -> str | None:
+def is_due(backend: Backend, fit_id: str) -> bool | None:
+    """Whether the fit is queued and may run now. None if there is no such fit."""
     with backend.database.read() as connection:
-        return connection.scalar(select(fits.c.status).where(fits.c.id == fit_id))
+        due = connection.scalar(select(_DUE).where(fits.c.id == fit_id))
+    return None if due is None else bool(due)
 
 
 def claim(backend: Backend, fit_id: str, worker: str) -> Lease | None:

@@ -63,7 +63,7 @@ def test_subsamples_that_disagree_and_a_search_that_stops_short_are_warned_of(mo
     asp, subspaces = model.diagnostics.asp, model.diagnostics.subspaces
     spread = [
         one.model_copy(update={"lambda_over_theta": {subspace.label: 100.0**index for subspace in subspaces}})
-        for index, one in enumerate(asp.subsamples)
+        for index, one in enumerate(asp.subsamples * 5)
     ]
     changes = {"selector": "asp-u", "converged": False, "asp": asp.model_copy(update={"subsamples": spread})}
     found = fit_warnings(model.description.structure, model.diagnostics.model_copy(update=changes), [], [1e9] * 8)

@@ -80,9 +80,11 @@ class GroupedFitter(SplineFitter):
         return GroupedRaw(*source.over_rows(of_partition, PartitionSums.merge).total())
 
     def _lagged(self, source: RowSource) -> LaggedGrams:
+        layout, groupings = self._space.layout, self._groupings
+
         def of_partition(chunks: Iterable[Rows], threads: Threads) -> tuple[LaggedGrams, LaggedSums]:
-            sums = LaggedSums.empty(self._space.layout, self._groupings)
-            return LaggedGrams.of(self._space.layout, sums.watch(chunks, threads), threads), sums
+            sums = LaggedSums.empty(layout, groupings)
+            return LaggedGrams.of(layout, sums.watch(chunks, threads), threads), sums
 
         grams, sums = source.over_rows(of_partition, lambda a, b: (a[0].merge(b[0]), a[1].merge(b[1])))
         grams.close()

@@ -53,17 +53,19 @@ class Streamed:
         self._sum_over_rows = sum_over_rows
 
     def gram(self, theta: Floats, whitening: Floats) -> Gram:
+        functions = self._functions
+
         def task(rows: Rows) -> Gram:
-            return Gram.of(self._functions.features(rows.points, theta, whitening), rows.response, rows.weights)
+            return Gram.of(functions.features(rows.points, theta, whitening), rows.response, rows.weights)
 
         return self._sum_over_rows(task)
 
     def contract(self, theta: Floats, whitening: Floats, by_x: Floats, by_y: Floats) -> Floats:
-        left, right = whitening @ by_x.T, whitening @ by_y
+        functions, left, right = self._functions, whitening @ by_x.T, whitening @ by_y
 
         def task(rows: Rows) -> Floats:
-            matrix = left @ self._functions.features(rows.points, theta, whitening) + np.outer(right, rows.response)
-            return compiled.contract(self._functions.arrays, rows.points, matrix * rows.weights)
+            matrix = left @ functions.features(rows.points, theta, whitening) + np.outer(right, rows.response)
+            return compiled.contract(functions.arrays, rows.points, matrix * rows.weights)
 
         sums: Floats = self._sum_over_rows(task)
         return theta * sums

@@ -1,7 +1,8 @@
 """The pass over all rows."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -37,6 +38,9 @@ class Expander:
     def __init__(self, arrays: compiled.LayoutArrays, threads: Threads) -> None:
         self._arrays, self._threads = arrays, threads
         self._columns, self._runs = arrays.buffers(max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256))
+
+    def __reduce__(self) -> tuple[type["Expander"], tuple[compiled.LayoutArrays, Threads]]:
+        return Expander, (self._arrays, self._threads)
 
     def blocks(self, chunks: Iterable[Rows]) -> Iterator[Block]:
         for rows in chunks:
@@ -90,15 +94,14 @@ class RawGram:
             blas.daxpy(gram._matrix.ravel(), raw._matrix.ravel(), a=factor)
         return raw
 
-    def add(self, block: Block, threads: Threads, arrays: compiled.LayoutArrays | None = None) -> None:
-        """`arrays` are those that the block was expanded with, if they are only a part of the layout's."""
-        arrays = arrays or self.layout.arrays
+    def add(self, block: Block, threads: Threads) -> None:
+        threads.map(operator.call, self.additions(block, self.layout.arrays))
 
-        def accumulate(term: int) -> None:
-            outer_products.accumulate(arrays.terms, term, block.columns, block.runs, self._matrix)
-
-        threads.map(accumulate, dearest_first(arrays))
+    def additions(self, block: Block, arrays: compiled.LayoutArrays) -> list[Callable[[], None]]:
+        """Tasks that add the block, which was expanded with `arrays`. Those may be only a part of the layout's."""
         self.n += len(block.runs)
+        arguments = block.columns, block.runs, self._matrix
+        return [partial(outer_products.accumulate, arrays.terms, term, *arguments) for term in dearest_first(arrays)]
 
     def add_products(self, down: Ints, across: Ints, products: Floats) -> None:
         """Add sums that were made elsewhere. The columns `across` end with those `down`."""

@@ -52,7 +52,9 @@ class LayoutArrays(NamedTuple):
 
     def buffers(self, count: int) -> tuple[Places, Floats]:
         """Room for `expand` to write `count` rows."""
-        return np.empty((count, len(self.shifts)), np.int32), aligned(count * len(self.shifts) * 4).reshape(count, len(self.shifts), 4)
+        return np.empty((count, len(self.shifts)), np.int32), aligned(count * len(self.shifts) * 4).reshape(
+            count, len(self.shifts), 4
+        )
 
 
 def bucket_table(origins: Floats) -> Places:
@@ -64,7 +66,9 @@ def bucket_table(origins: Floats) -> Places:
 
 
 @compiled
-def _evaluate(points: Floats, origins: Floats, polynomials: Floats, buckets: Places, firsts: Ints, values: Floats) -> None:
+def _evaluate(
+    points: Floats, origins: Floats, polynomials: Floats, buckets: Places, firsts: Ints, values: Floats
+) -> None:
     """A margin's 4 B-splines that are not zero at each point, and the first one's index."""
     target, table, last, step = values.ctypes.data, polynomials.ctypes.data, len(origins) - 1, buckets[_BUCKETS]
     for row in range(len(points)):
@@ -91,7 +95,9 @@ def _indicate(codes: Floats, size: int, firsts: Ints, values: Floats) -> None:
 
 
 @compiled
-def margin_features(points: Floats, origins: Floats, polynomials: Floats, buckets: Places, transform: Floats, width: int) -> Floats:
+def margin_features(
+    points: Floats, origins: Floats, polynomials: Floats, buckets: Places, transform: Floats, width: int
+) -> Floats:
     """The dense features of a margin, a row a point."""
     firsts, values = np.empty(len(points), np.int64), np.empty((len(points), 4))
     _evaluate(points, origins, polynomials, buckets, firsts, values)
@@ -106,11 +112,16 @@ def margin_features(points: Floats, origins: Floats, polynomials: Floats, bucket
 
 
 @compiled
-def _margins(arrays: LayoutArrays, term: int, points: Floats, start: int, stop: int, firsts: Ints, values: Floats) -> None:
+def _margins(
+    arrays: LayoutArrays, term: int, points: Floats, start: int, stop: int, firsts: Ints, values: Floats
+) -> None:
     """`firsts[k]` and `values[k]` for the term's k-th margin, at those points."""
     for k in range(arrays.terms[term, ORDER]):
         margin = arrays.terms[term, MARGINS + k]
-        begin, end = arrays.margins[margin, FIRST_PIECE], arrays.margins[margin, FIRST_PIECE] + arrays.margins[margin, PIECES]
+        begin, end = (
+            arrays.margins[margin, FIRST_PIECE],
+            arrays.margins[margin, FIRST_PIECE] + arrays.margins[margin, PIECES],
+        )
         own = points[arrays.margins[margin, VARIABLE], start:stop]
         # With many variables, the processor does not see that each is read in order.
         for coming in range(len(own), 2 * len(own), 8):
@@ -118,12 +129,26 @@ def _margins(arrays: LayoutArrays, term: int, points: Floats, start: int, stop: 
         if arrays.margins[margin, WIDTH] == 1:
             _indicate(own, arrays.margins[margin, SIZE], firsts[k], values[k])
         else:
-            _evaluate(own, arrays.origins[begin:end], arrays.polynomials[begin:end], arrays.buckets[margin], firsts[k], values[k])
+            _evaluate(
+                own,
+                arrays.origins[begin:end],
+                arrays.polynomials[begin:end],
+                arrays.buckets[margin],
+                firsts[k],
+                values[k],
+            )
 
 
 @compiled
 def _write_runs(
-    arrays: LayoutArrays, term: int, firsts: Ints, values: Floats, scale: Floats, columns: Places, runs: Floats, first: int
+    arrays: LayoutArrays,
+    term: int,
+    firsts: Ints,
+    values: Floats,
+    scale: Floats,
+    columns: Places,
+    runs: Floats,
+    first: int,
 ) -> None:
     """From `_margins` to the term's runs, times `scale`, from `runs[row, first]` on. It overwrites `firsts`."""
     order, size, lowest = arrays.terms[term, ORDER], arrays.terms[term, RUNS], arrays.terms[term, FIRST_COLUMN]
@@ -153,7 +178,13 @@ def _write_runs(
             # The first runs are the source of the others, so they are overwritten last.
             for spline in range(width - 1, -1, -1):
                 for run in range(filled):
-                    scaled(target, at + 4 * (spline * filled + run), target, at + 4 * run, values[k, row, np.uint64(spline)])
+                    scaled(
+                        target,
+                        at + 4 * (spline * filled + run),
+                        target,
+                        at + 4 * run,
+                        values[k, row, np.uint64(spline)],
+                    )
         filled *= width
 
 
@@ -179,9 +210,14 @@ def expand(
 
 @compiled
 def expand_weighted(
-    arrays: LayoutArrays, points: Floats, start: int, constants: tuple[Floats, Floats, Floats], columns: Places, runs: Floats
+    arrays: LayoutArrays,
+    points: Floats,
+    start: int,
+    constants: tuple[Floats, Floats, Floats],
+    columns: Places,
+    runs: Floats,
 ) -> None:
-    """All terms, for `len(runs)` rows from `start`. `constants` holds the weights, the responses and any prior weights."""
+    """All terms, for `len(runs)` rows from `start`. `constants` are weights, responses and any prior weights."""
     # Each term comes back to the rows' cache lines.
     count = max(min(4096 // runs.shape[1], _POINTS), 32)
     terms, roots = np.arange(len(arrays.terms)), np.empty(count)
@@ -259,7 +295,9 @@ def _add_runs(arrays: LayoutArrays, term: int, points: Floats, coefficients: Flo
 
 
 @compiled
-def features(arrays: LayoutArrays, terms: Ints, factors: Ints, transforms: Floats, starts: Ints, points: Floats) -> Floats:
+def features(
+    arrays: LayoutArrays, terms: Ints, factors: Ints, transforms: Floats, starts: Ints, points: Floats
+) -> Floats:
     """As `Layout.features`."""
     count = points.shape[1]
     out, firsts, values = np.ones((len(terms), count)), np.empty((4, count), np.int64), np.empty((4, count, 4))

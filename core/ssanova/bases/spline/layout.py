@@ -137,6 +137,6 @@ class Layout:
 
     @cached_property
     def _transposed(self) -> tuple[Floats, Ints]:
-        """All margins' transforms, a feature after another, and where each margin begins. A run may read past the end."""
+        """All margins' transforms, a feature after another, and where each begins. A run may read past the end."""
         parts = [margin.transform.T.ravel() for margin in self.margins]
         return np.concatenate([*parts, np.zeros(4)]), np.cumsum([0, *map(len, parts)])

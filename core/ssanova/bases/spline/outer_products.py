@@ -71,7 +71,9 @@ def accumulate(terms: Ints, term: int, columns: Places, runs: Floats, gram: Floa
 
 
 @compiled
-def _add_own_tiles(first: int, size: int, rows: Places, start: int, stop: int, values: int, total: int, tiles: int) -> None:
+def _add_own_tiles(
+    first: int, size: int, rows: Places, start: int, stop: int, values: int, total: int, tiles: int
+) -> None:
     """Tile (size + 2)·j + i is of the term's run j with the constant for i = 0, and else with its run i − 1."""
     for position in range(stop, stop + stop - start):
         coming = 4 * total * rows[np.uint64(position)]
@@ -161,9 +163,7 @@ def add_symmetric(gram: Floats, down: Ints, across: Ints, products: Floats) -> N
 
 
 @compiled
-def accumulate_lagged(
-    terms: Ints, term: int, later_rows: Ints, columns: Places, runs: Floats, gram: Floats
-) -> None:
+def accumulate_lagged(terms: Ints, term: int, later_rows: Ints, columns: Places, runs: Floats, gram: Floats) -> None:
     """Add xᵢxᵢ₋₁ᵀ + xᵢ₋₁xᵢᵀ for each of those rows i to one term's rows of the Gram, from its own block on."""
     first, size = terms[term, FIRST_RUN], terms[term, RUNS]
     matrix, stride, values, total = gram.ctypes.data, gram.shape[1], runs.ctypes.data, runs.shape[1]

@@ -6,8 +6,9 @@ those of the scan's sample, and a row that lies in none of them is expanded as u
 """
 
 import itertools
+import operator
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -84,6 +85,10 @@ class Tabulation:
                 return found
             groups.pop()
 
+    def __reduce__(self) -> tuple[type["Tabulation"], tuple[Layout, Sequence[Group]]]:
+        """What was located belongs to this process's rows."""
+        return Tabulation, (self.layout, self.groups)
+
     def for_rows(self, n: int) -> "Tabulation":
         pays = _is_long(self.layout, n) and all(8 * len(group.cells) <= n for group in self.groups)
         return self if pays else Tabulation(self.layout)
@@ -101,8 +106,10 @@ class Tabulation:
                 raw.add(block, threads)
             start = 0
             for block in others.blocks([_without(rows, unknown)]):
-                raw.add(block, threads, self._others)
-                threads.map(partial(self._add, tables, block, cells, start), self._dearest_first)
+                tasks: list[Callable[[], None]] = [
+                    partial(self._add, tables, block, cells, start, index) for index in self._dearest_first
+                ]
+                threads.map(operator.call, tasks + raw.additions(block, self._others))
                 start += len(block.runs)
         threads.map(partial(self._multiply_out, tables, raw), self._dearest_first)
         raw.n = n

@@ -52,7 +52,9 @@ def thinned(space: SplineSpace, columns: Features, solution: Solution) -> Spline
     ridge, columns = solution.ridge, columns.take(solution.ridge.kept)
     sigma = np.sqrt((solution.rss + ridge.floor) / max(ridge.n - solution.edf, 1.0))
     curves = [
-        _posterior(space, term, columns, np.flatnonzero((columns.terms == term) & (ridge.groups != NULL)), solution, sigma)
+        _posterior(
+            space, term, columns, np.flatnonzero((columns.terms == term) & (ridge.groups != NULL)), solution, sigma
+        )
         for term in _curves_of(space)
     ]
     plans = [
@@ -85,7 +87,11 @@ def _posterior(space: SplineSpace, term: int, columns: Features, own: Ints, solu
     (index,) = space.layout.terms[term - 1]
     margin = space.layout.margins[index]
     first = int(LINE in space.structure.predictors[margin.variable].kernel.parts)
-    size, places, roots = margin.transform.shape[1] - first, columns.factors[own, 0] - first, np.sqrt(solution.penalty[own])
+    size, places, roots = (
+        margin.transform.shape[1] - first,
+        columns.factors[own, 0] - first,
+        np.sqrt(solution.penalty[own]),
+    )
     mean, covariance = np.zeros(size), np.eye(size)
     mean[places] = solution.beta[own] * roots / sigma
     covariance[np.ix_(places, places)] = solution.inverse[np.ix_(own, own)] * roots * roots[:, None]

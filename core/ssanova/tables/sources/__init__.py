@@ -14,7 +14,7 @@ from ssanova.tables.sources.compressed import GZIP, ZIP, unpack_gzip, unpack_zip
 from ssanova.tables.sources.delimited import DelimitedSource
 from ssanova.tables.sources.encoding import detect_encoding
 from ssanova.tables.sources.json_records import JsonSource, is_json
-from ssanova.tables.sources.parquet import ParquetSource
+from ssanova.tables.sources.parquet import open_parquet
 from ssanova.tables.sources.workbook import open_workbook, workbook_format
 
 _UNSUPPORTED = {
@@ -73,7 +73,7 @@ class _Opener:
             raise InputError("no_sheets", "The file is not a workbook, so it has no sheets. Leave out sheet.")
         # A header may begin with PAR1 too, but Parquet goes on with a control character.
         if head.startswith(b"PAR1") and not head[4:16].translate(None, b"\t\r\n").decode("latin-1").isprintable():
-            return ParquetSource(path)
+            return open_parquet(path)
         if head.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")):
             return ArrowSource(path, is_stream=head[0] == 0xFF)
         encoding, notices = (self.options.encoding, []) if self.options.encoding else detect_encoding(path)

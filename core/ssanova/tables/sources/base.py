@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from ssanova.errors import InputError, Notice
+from ssanova.runtime.cluster import Shipment
 from ssanova.tables.base import Column, Precision, Table
 from ssanova.tables.report import ParseReport
 
@@ -46,6 +47,10 @@ class Source(ABC):
     def split(self, rows: int) -> Sequence["Source"]:
         """As `Table.split`. A format that must be read from its beginning stays whole."""
         return [self]
+
+    def shipped(self, indices: Sequence[int]) -> Shipment["Source"]:
+        """How a cluster's worker gets a source from which it can read those columns."""
+        raise not_for_cluster(f"a file in the format {self.parse.format}")
 
     @property
     def notices(self) -> Sequence[Notice]:
@@ -110,18 +115,27 @@ def sliced(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[list[RawVal
             yield batch.slice(start, rows).columns
 
 
+def not_for_cluster(description: str) -> InputError:
+    message = (
+        "With `cluster`, the data must be Parquet files, a Dask frame or a table in memory, and this is "
+        f"{description}. Write it as Parquet where the workers can read it, or leave out `cluster`."
+    )
+    return InputError("unsupported_data", message)
+
+
 def unsupported(description: str) -> InputError:
     return InputError("unsupported_format", f"The file is {description}. Save it as CSV, JSON, xlsx, Parquet or Arrow.")
 
 
 @contextmanager
-def damage_reported(format_name: str) -> Iterator[None]:
-    """Turn Arrow's complaints about a file's contents into an `InputError`."""
+def damage_reported(format_name: str, shown: str = "") -> Iterator[None]:
+    """Turn Arrow's complaints about a file's contents into an `InputError`. `shown` names one of many files."""
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         # Arrow raises OSError for corrupt data too, but then with no error number.
         if isinstance(error, OSError) and error.errno is not None:
             raise
-        message = f"The {format_name} file is damaged or cut short ({str(error)[:200]}). Write or send it again."
+        subject = f"The {format_name} file {shown}".rstrip()
+        message = f"{subject} is damaged or cut short ({str(error)[:200]}). Write or send it again."
         raise InputError("damaged_file", message) from None

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ssanova.errors import InputError
+from ssanova.runtime.cluster import Shipment
 from ssanova.tables.names import clean_name
 from ssanova.tables.report import ParseReport
 from ssanova.tables.sources.base import RawValues, Source, spread
@@ -126,6 +127,12 @@ class MemorySource(Source):
             return MemorySource(self.labels, stop - start, lambda index: self._column(index)[start:stop])
 
         return [part(start) for start in range(0, self._n_rows, rows)] if self._n_rows > rows else [self]
+
+    def shipped(self, indices: Sequence[int]) -> Shipment[Source]:
+        """The rows themselves. A slice would be pickled with all that it was cut from."""
+        chunks = {index: _contiguous(self._column(index)) for index in indices}
+        columns = {index: one if isinstance(one, list) else pa.concat_arrays([one]) for index, one in chunks.items()}
+        return Shipment(partial(MemorySource, self.labels, self._n_rows, columns.__getitem__))
 
     def sample(self, index: int) -> Sequence[object]:
         return spread(self._column(index))

@@ -1,9 +1,9 @@
 import pytest
 
+from ssanova.tables.buckets import with_encoded_password
 from ssanova_service.backend import Backend
 from ssanova_service.errors import Unavailable
 from ssanova_service.settings import Settings
-from ssanova_service.urls import with_encoded_password
 
 
 @pytest.mark.parametrize(
