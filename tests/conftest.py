@@ -5,6 +5,8 @@ from collections.abc import Generator, Iterator
 
 import pytest
 
+from benchmarks.dask_processes import Dask, running_dask
+
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--ssanova", help="An installed `ssanova` command for the README's calls, in place of this one.")
@@ -28,3 +30,10 @@ def _own_settings(tmp_path_factory: pytest.TempPathFactory) -> Iterator[None]:
         patch.setenv("SSANOVA_DATA_DIR", str(tmp_path_factory.mktemp("default-data")))
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         yield
+
+
+@pytest.fixture(scope="session")
+def dask(tmp_path_factory: pytest.TempPathFactory, _own_settings: None) -> Iterator[Dask]:
+    """One cluster, shared by the tests that do it no harm."""
+    with running_dask(tmp_path_factory.mktemp("dask")) as running:
+        yield running

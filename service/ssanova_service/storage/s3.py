@@ -106,8 +106,8 @@ def _asking(verb: str) -> Iterator[None]:
         if answer.is_denial:
             raise StoreRefusal(
                 "storage_denied",
-                f"The file store denies these credentials the right to {verb} a file ({answer.name}). Check the key and "
-                "the secret, and allow s3:GetObject, s3:PutObject and s3:DeleteObject on the prefix.",
+                f"The file store denies these credentials the right to {verb} a file ({answer.name}). Check the key "
+                "and the secret, and allow s3:GetObject, s3:PutObject and s3:DeleteObject on the prefix.",
             ) from error
         logger.error("The file store failed: %s", error)
         if answer.may_pass:

@@ -101,3 +101,11 @@ def test_spread_takes_terms(run, data):
 def test_the_help_lists_the_families_and_scales(run):
     assert all(part in run("fit", "--help")[1] for part in ("tweedie", "--spread"))
     assert "response|link" in run("predict", "--help")[1]
+
+
+def test_fit_and_predict_take_a_folder_and_fit_takes_a_cluster(run, dask, tmp_path):
+    sample(500).to_pandas().to_parquet(tmp_path / "rows", partition_cols=["site"])
+    arguments = "--formula", FORMULA, "--out", tmp_path / "model", "--cluster", dask.address, "--json"
+    code, output, _ = run("fit", tmp_path / "rows", *arguments)
+    assert (code, json.loads(output)["n"], json.loads(output)["workers"]) == (0, 500, 1)
+    assert len(run("predict", tmp_path / "model", tmp_path / "rows" / "site=*")[1].splitlines()) == 501
