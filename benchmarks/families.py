@@ -1,8 +1,7 @@
-"""Likelihoods beside mgcv's bam, with and without ASP's start, and the memory of a large binomial fit."""
+"""Likelihoods beside bam and LightGBM, with and without ASP's start, and the memory of a large binomial fit."""
 
 import statistics
 import tempfile
-import timeit
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,10 +12,12 @@ import pyarrow.parquet as pq
 import typer
 
 import ssanova
+from benchmarks.boosting import lightgbm_fit
 from benchmarks.family_cases import FamilyCase, family_cases
 from benchmarks.isolated import fit_alone
 from benchmarks.peer import r_peer
 from benchmarks.report import print_table
+from benchmarks.starts import in_turns
 
 _LARGE = 100_000
 _R_FAMILIES = {"binomial": "binomial()", "poisson": "poisson()", "gamma": 'Gamma("log")', "negative_binomial": "nb()"}
@@ -34,12 +35,9 @@ def main(
 
 
 def _ours(case: FamilyCase) -> list[tuple[ssanova.Model, float]]:
-    """With ASP's start and without it, in turns, so that a busy moment of the machine falls on both."""
+    """With ASP's start and without it."""
     fit = partial(ssanova.fit, case.train, case.formula, threads=2, **case.options)
-    fits = [partial(fit, selector=selector) for selector in (None, ssanova.FullReml())]
-    models = [one() for one in fits]
-    seconds = np.median([[timeit.timeit(one, "import gc; gc.enable()", number=1) for one in fits] for _ in range(9)], 0)
-    return list(zip(models, seconds, strict=True))
+    return in_turns([partial(fit, selector=selector) for selector in (None, ssanova.FullReml())], 9)
 
 
 def _bam_options(case: FamilyCase) -> str:
@@ -54,6 +52,7 @@ def _beside_bam(data: Path, repeats: int) -> None:
             (model, seconds), (cold, cold_seconds) = _ours(case)
             bam = peer.fit("bam", case.entry["bam"], case.train, case.test[:10], repeats, _bam_options(case))
             loss = case.loss(model.predict(case.test), model.diagnostics.family.theta)
+            trees = lightgbm_fit(case.formula, case.train, case.test, repeats, **case.options)
             large += [bam.seconds / seconds] * (len(case.train) > _LARGE)
             beside.append(
                 {
@@ -64,6 +63,8 @@ def _beside_bam(data: Path, repeats: int) -> None:
                     "bam's seconds": f"{bam.seconds:.2f}",
                     "speed-up": f"{bam.seconds / seconds:.1f}",
                     "test deviance / bam's": f"{loss / case.bam_loss:.3f}",
+                    "LightGBM's seconds": f"{trees.seconds:.2f}",
+                    "its deviance / ours": f"{case.loss(trees.predictions, model.diagnostics.family.theta) / loss:.2f}",
                 }
             )
             starts.append(

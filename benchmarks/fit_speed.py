@@ -1,4 +1,4 @@
-"""A whole default fit beside mgcv's bam: two threads each, data in memory, both warm, the median of three."""
+"""A whole default fit beside bam and LightGBM: two threads each, data in memory, both warm, the median of three."""
 
 import statistics
 import timeit
@@ -9,6 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import ssanova
+from benchmarks.boosting import lightgbm_fit
 from benchmarks.cases import Case, real_case
 from benchmarks.peer import Outcome, Peer, r_peer
 from benchmarks.report import print_table
@@ -17,7 +18,7 @@ from benchmarks.scenarios import M3_WHOLE, SCENARIOS, molecule_case
 REPEATS = 3
 
 
-def _cases(data: Path) -> Iterator[tuple[str, Case]]:
+def speed_cases(data: Path) -> Iterator[tuple[str, Case]]:
     for name in ("power_plant", "protein", "housing", "bikes"):
         yield "small", real_case(data, name)
     for name in ("superconductors", "malonaldehyde"):
@@ -43,8 +44,9 @@ def _bam(peer: Peer, case: Case) -> Outcome:
 def compare(data: Path) -> None:
     rows, large = [], []
     with r_peer() as peer:
-        for group, case in _cases(data):
+        for group, case in speed_cases(data):
             mine, bam = ours(case), _bam(peer, case)
+            trees = lightgbm_fit(case.formula, case.train, case.test, REPEATS)
             large += [bam.seconds / mine.seconds] if group == "large" else []
             rows.append(
                 {
@@ -56,10 +58,12 @@ def compare(data: Path) -> None:
                     "RMSE": f"{mine.rmse(case.truth):.5g}",
                     "RMSE / bam's": f"{mine.rmse(case.truth) / bam.rmse(case.truth):.3f}",
                     "coefficients": f"{mine.size:,} / {bam.size:,}",
+                    "LightGBM's seconds": f"{trees.seconds:.2f}",
+                    "its RMSE / ours": f"{trees.rmse(case.truth) / mine.rmse(case.truth):.2f}",
                 }
             )
     mean = {"case": "large, geometric mean", "speed-up": f"{statistics.geometric_mean(large):.1f}"}
-    print_table([*rows, mean], "Fits beside bam")
+    print_table([*rows, mean], "Fits beside bam and LightGBM")
 
 
 def plot_growth(out: Path) -> None:

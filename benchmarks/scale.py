@@ -1,6 +1,7 @@
 """From upload to model through HTTP: memory and time as the rows grow, and what the service adds to a fit."""
 
 import os
+import re
 import statistics
 import tempfile
 import time
@@ -31,15 +32,14 @@ def write_m2(path: Path, n: int) -> None:
             writer.write_table(pa.Table.from_pandas(frame, schema))
 
 
+def own_peak_megabytes(pid: int) -> float:
+    """The most that the process has held, as Linux has counted it."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
+
+
 def peak_megabytes(pid: int) -> float:
-    """The most that the process or any of its children has held, as Linux has counted it."""
-    process = psutil.Process(pid)
-    lines = [
-        line
-        for one in (process, *process.children())
-        for line in Path(f"/proc/{one.pid}/status").read_text().splitlines()
-    ]
-    return max(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) * 1024 / 1e6
+    """Of the process or any of its children."""
+    return max(map(own_peak_megabytes, [pid, *(one.pid for one in psutil.Process(pid).children())]))
 
 
 def growth(most: int) -> None:

@@ -37,7 +37,7 @@ def rows(n, seed=0):
 @pytest.fixture(scope="module")
 def frame():
     """Sorted, so that no partition has the levels of another, and with rows to leave out."""
-    frame = rows(N).sort_values("g", ignore_index=True, kind="stable")
+    frame = rows(N).sort_values(["g", "shop"], ignore_index=True)
     frame.loc[::97, "z"] = np.nan
     return frame
 
@@ -100,7 +100,7 @@ def test_the_caller_reads_no_rows_and_text_is_typed_by_all_of_them(dask, tmp_pat
     frame["price"], frame["code"] = frame.x.round(3).astype(str), (np.arange(40_000) % 7).astype(str)
     frame.loc[39_000, "price"], frame.loc[30_000:, "code"] = "ask", "none of them"
     expected = open_table(write(frame, tmp_path)).columns
-    assert "39,001" in expected[-2].warnings[0].message
+    assert "row 39001" in expected[-2].warnings[0].message
     with cluster.connect(dask.client) as connected:
         table = open_table(tmp_path, cluster=connected)
         assert table.columns == expected
@@ -110,7 +110,7 @@ def test_the_caller_reads_no_rows_and_text_is_typed_by_all_of_them(dask, tmp_pat
     assert "Dask workers" in model.summary() and "Dask workers" in model.report()
 
 
-@pytest.mark.parametrize(("formula", "family"), [("y ~ x * z + shop", "gaussian"), ("outcome ~ x + g", "binomial")])
+@pytest.mark.parametrize(("formula", "family"), [("y ~ x * z + shop", "gaussian"), ("outcome ~ x * z + g", "binomial")])
 def test_what_is_sent_does_not_grow_with_a_partitions_rows(dask, monkeypatch, formula, family):
     reduce, sizes = cluster.Cluster.reduce, []
 

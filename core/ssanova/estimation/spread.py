@@ -1,7 +1,7 @@
 """log σ as a function of its own: a weighted fit of the mean, and a gamma fit of its squared residuals, in turn."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from operator import add
 
@@ -38,8 +38,11 @@ class SpreadEstimate:
         fit = self.estimate.fit
         return math.sqrt(fit.rss / max(self.estimate.training.n - fit.edf, 1.0))
 
-    def relative(self, points: Floats) -> Floats:
-        return np.clip(self.estimate.fit.surface.values(points), *self.limits)
+    @property
+    def relative(self) -> Callable[[Floats], Floats]:
+        """The held surface as a function of points. It goes to a cluster's workers, so it leaves the rows behind."""
+        surface, limits = self.estimate.fit.surface, self.limits
+        return lambda points: np.clip(surface.values(points), *limits)
 
 
 def estimate_with_spread(
@@ -80,9 +83,10 @@ def plain_squares(training: TrainingSet, mean: Estimate) -> tuple[float, float]:
 
 def _weighted(training: TrainingSet, spread: SpreadEstimate, usual: float) -> TrainingSet:
     """The weights keep their geometric mean, so that λ keeps its meaning."""
+    relative = spread.relative
 
     def weigh(rows: Rows) -> Rows:
-        weights = rows.weights * np.exp(usual - spread.relative(rows.points))
+        weights = rows.weights * np.exp(usual - relative(rows.points))
         return replace(rows, weights=weights, prior_weights=rows.weights)
 
     return training.mapped(weigh)
