@@ -23,11 +23,15 @@ from benchmarks.scale import M2, own_peak_megabytes
 from benchmarks.scenarios import M3_WHOLE, Scenario
 
 _PARTITION_ROWS = 2_000_000
+_IDLE_SECONDS = 3
 
 
 @dataclass(frozen=True)
 class Run:
-    """The workers' tasks of each kind, in seconds, and the processor seconds of the caller and the scheduler."""
+    """The workers' tasks of each kind, in seconds, and the processor seconds of the caller and the scheduler.
+
+    Those leave out what the two spend on their clocks and heartbeats when they are idle.
+    """
 
     model: ssanova.Model
     seconds: float
@@ -83,7 +87,11 @@ def _speed_up(scenario: Scenario, n: int) -> tuple[dict[str, str], dict[str, str
     one, two = (sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True))
     case = {"case": scenario.name, "rows": f"{one.model.n:,}"}
     seconds = {"one worker, s": f"{one.seconds:.1f}", "two, s": f"{two.seconds:.1f}"}
-    return case | seconds | {"speed-up": f"{one.seconds / two.seconds:.2f}"}, case | _costs(one, two)
+    ratios = {
+        "speed-up": f"{one.seconds / two.seconds:.2f}",
+        "the two are busy": f"{sum(two.parts + two.merges) / (2 * two.seconds):.0%}",
+    }
+    return case | seconds | ratios, case | _costs(one, two)
 
 
 def _run(dask: Dask, rows: Path, scenario: Scenario) -> Run:
@@ -92,10 +100,14 @@ def _run(dask: Dask, rows: Path, scenario: Scenario) -> Run:
     def serial() -> float:
         return sum(sum(one.cpu_times()[:2]) for one in processes)
 
+    before = serial()
+    time.sleep(_IDLE_SECONDS)
+    idle = (serial() - before) / _IDLE_SECONDS
     with get_task_stream(dask.client) as stream:
         before, start = serial(), time.perf_counter()
         model = ssanova.fit(rows, scenario.formula, cluster=dask.client, threads=1)
-        seconds, spent = time.perf_counter() - start, serial() - before
+        seconds = time.perf_counter() - start
+        spent = serial() - before - idle * seconds
     tasks = {kind: [one for one in stream.data if f"ssanova-{kind}" in str(one["key"])] for kind in ("pass", "merge")}
     parts, merges = (
         [sum(span["stop"] - span["start"] for span in task["startstops"]) for task in tasks[kind]]

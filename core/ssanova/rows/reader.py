@@ -1,7 +1,7 @@
 """The rows that a fit uses, complete and of positive weight, a chunk at a time."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
@@ -53,6 +53,18 @@ class RawRows:
     def take(self, rows: Ints | Mask) -> "RawRows":
         optional: list[Any] = [None if one is None else one[rows] for one in (self.weights, self.offset, self.series)]
         return RawRows([values[rows] for values in self.values], self.response[rows], *optional)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["RawRows"]) -> "RawRows":
+        """The labels of one factor must be from one book."""
+
+        def joined(pieces: Sequence[Any]) -> Any:
+            if isinstance(pieces[0], Labels):
+                return Labels(pieces[0].book, np.concatenate([one.places for one in pieces]))
+            return None if pieces[0] is None else np.concatenate(pieces)
+
+        values, *others = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls([joined(pieces) for pieces in zip(*values, strict=True)], *map(joined, others))
 
 
 @dataclass(frozen=True)

@@ -107,9 +107,9 @@ def below(drawn: Drawn, share: float) -> list[RawRows]:
 
 
 def _prune(drawn: Drawn, share: float) -> None:
-    """The first entry stays even if it is empty."""
-    pairs = zip(drawn, below(drawn, share), strict=True)
-    drawn[:] = [(keys[keys < share], rows) for index, ((keys, _), rows) in enumerate(pairs) if len(rows) or not index]
+    """What stays is joined into one piece, since many small ones are slow to send."""
+    keys, rows = [keys[keys < share] for keys, _ in drawn], below(drawn, share)
+    drawn[:] = [(np.concatenate(keys), RawRows.concatenate(rows))] if len(rows) > 1 else zip(keys, rows, strict=True)
 
 
 def scan(partitions: Sequence[Partition]) -> Scan:

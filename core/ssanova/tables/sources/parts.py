@@ -10,7 +10,7 @@ from ssanova.tables.sources.base import Source
 # Enough that merging two Gram matrices costs about 1% of making one.
 PART_ROWS = 1 << 22
 # On a cluster a table has at least so many parts, if they need not be tiny. They never depend on the workers.
-_CLUSTER_PARTS, _FEWEST_ROWS = 32, 1 << 14
+_CLUSTER_PARTS, _FEWEST_ROWS = 64, 1 << 14
 
 
 def rows_on_cluster(n_rows: int, rows: int) -> int:
