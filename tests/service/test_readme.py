@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -66,3 +67,9 @@ def test_the_python_lines_predict_a_summer_afternoon(clone):
     names = {}
     exec("\n".join(setup), names)
     assert 80 < eval(last, names)[0] < 100
+
+
+@pytest.mark.slow
+def test_the_cluster_page_runs(clone):
+    (clone / "example.py").write_text(block("python", "docs/cluster.md"))
+    assert "Dask workers" in subprocess.check_output([sys.executable, "example.py"], text=True)

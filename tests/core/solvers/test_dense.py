@@ -11,7 +11,7 @@ def positive_definite(size):
     return root @ root.T + np.eye(size)
 
 
-@pytest.mark.parametrize("size", [1, 7, 320, 321, 385, 512])
+@pytest.mark.parametrize("size", [1, 7, 8, 13, 320, 321, 385, 512, 701])
 def test_the_banded_routines_are_those_of_numpy_and_the_same_on_any_threads(size):
     matrix, weights = positive_definite(size), np.logspace(-30, 30, size)
 
