@@ -23,7 +23,7 @@ from benchmarks.scale import M2, own_peak_megabytes
 from benchmarks.scenarios import M3_WHOLE, Scenario
 
 _PARTITION_ROWS = 2_000_000
-_IDLE_SECONDS = 3
+_IDLE_SECONDS, _TURNS = 2, 3
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,7 @@ def _speed_up(scenario: Scenario, n: int) -> tuple[dict[str, str], dict[str, str
         for index in range(n // _PARTITION_ROWS):
             _partition(index, scenario).to_parquet(rows / f"{index}.parquet", use_dictionary=False, compression=None)
         os.sync()
-        with running_dask(folder, 1) as single, running_dask(folder, 2) as double:
-            turns = [[_run(dask, rows, scenario) for dask in (single, double)] for _ in range(6)][1:]
+        turns = [[_on_new_cluster(folder, workers, scenario) for workers in (1, 2)] for _ in range(_TURNS)]
     one, two = (sorted(runs, key=lambda run: run.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True))
     case = {"case": scenario.name, "rows": f"{one.model.n:,}"}
     seconds = {"one worker, s": f"{one.seconds:.1f}", "two, s": f"{two.seconds:.1f}"}
@@ -92,6 +91,13 @@ def _speed_up(scenario: Scenario, n: int) -> tuple[dict[str, str], dict[str, str
         "the two are busy": f"{sum(two.parts + two.merges) / (2 * two.seconds):.0%}",
     }
     return case | seconds | ratios, case | _costs(one, two)
+
+
+def _on_new_cluster(folder: Path, workers: int, scenario: Scenario) -> Run:
+    """Another cluster would take a share of the cores even while idle. A fit to a few files warms the workers up."""
+    with running_dask(folder, workers) as dask:
+        ssanova.fit(folder / "rows" / "[0-3].parquet", scenario.formula, cluster=dask.client)
+        return _run(dask, folder / "rows", scenario)
 
 
 def _run(dask: Dask, rows: Path, scenario: Scenario) -> Run:

@@ -19,7 +19,9 @@ from ssanova.solvers import dense
 from ssanova.solvers.gram import Gram
 
 # Expanded rows should stay in the last cache level between being written and being read.
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 22
+# But a wide model may take twice that for so many rows, so that a term's cell still has several of them.
+_BLOCK_ROWS = 4096
 # A large term is transformed so many features at a time: threads can share it, and half of its own block is spared.
 _FEATURES = 80
 
@@ -37,7 +39,8 @@ class Expander:
 
     def __init__(self, arrays: compiled.LayoutArrays, threads: Threads) -> None:
         self._arrays, self._threads = arrays, threads
-        self._columns, self._runs = arrays.buffers(max(_BLOCK_BYTES // (36 * len(arrays.shifts)), 256))
+        fitting = _BLOCK_BYTES // (36 * len(arrays.shifts))
+        self._columns, self._runs = arrays.buffers(max(fitting, min(2 * fitting, _BLOCK_ROWS), 256))
 
     def __reduce__(self) -> tuple[type["Expander"], tuple[compiled.LayoutArrays, Threads]]:
         return Expander, (self._arrays, self._threads)
