@@ -16,7 +16,7 @@ from ssanova.limits import Limits
 from ssanova.model import Model
 from ssanova.model.assembly import assemble
 from ssanova.options import (
-    AspRefined,
+    DEFAULT_SELECTOR,
     Autocorrelation,
     Basis,
     Family,
@@ -66,7 +66,7 @@ def fit(
         variables=dict(variables or {}),
         weights=weights,
         offset=offset,
-        selector=selector or AspRefined(),
+        selector=selector or DEFAULT_SELECTOR,
         basis=basis or SplineBasis(),
         autocorrelation=autocorrelation,  # type: ignore[arg-type]
         seed=seed,

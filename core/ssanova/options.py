@@ -70,10 +70,13 @@ class AspRefined(Subsampled):
     """`asp-u` for starting values, then Newton steps on all rows."""
 
     method: Literal["asp-refined"] = "asp-refined"
-    subsamples: int = Field(default=1, ge=1, le=1000, description="More do not give a better start.")
     criterion: CriterionName = Field(
         default="both", description="`both` is REML, and then GCV wherever it would smooth more."
     )
+
+
+# More subsamples show how much they differ, but give no better start.
+DEFAULT_SELECTOR = AspRefined(subsamples=1)
 
 
 class AspAsymptotic(Scored):
@@ -267,7 +270,7 @@ class FitOptions(Options):
     offset: str | None = Field(
         default=None, description="A column added to the fit on the link's scale, with its coefficient fixed at 1."
     )
-    selector: Selector = AspRefined()
+    selector: Selector = DEFAULT_SELECTOR
     basis: Basis = SplineBasis()
     autocorrelation: Annotated[
         Autocorrelation | None, BeforeValidator(_switched, json_schema_input_type=Autocorrelation | bool | None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssanova.bases.base import Surface
 from ssanova.estimation.mean import Estimate, estimate
-from ssanova.options import AspRefined, FitOptions, Gamma
+from ssanova.options import FitOptions, Gamma
 from ssanova.rows.encoding import Rows
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats
@@ -63,7 +63,7 @@ def estimate_with_spread(
 
 def spread_options(options: FitOptions) -> FitOptions:
     """Whatever the mean's are, the spread has the default basis and selector."""
-    return FitOptions(formula=f"log σ ~ {options.spread}", family=Gamma(), selector=AspRefined(), seed=options.seed)
+    return FitOptions(formula=f"log σ ~ {options.spread}", family=Gamma(), seed=options.seed)
 
 
 def plain_squares(training: TrainingSet, mean: Estimate) -> tuple[float, float]:

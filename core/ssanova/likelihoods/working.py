@@ -10,9 +10,9 @@ import numpy as np
 
 from ssanova.families import ResponseFamily
 from ssanova.rows.encoding import Rows
-from ssanova.rows.partitions import Value
 from ssanova.rows.sources import RowSource
 from ssanova.runtime.arrays import Floats
+from ssanova.runtime.cluster import Value
 from ssanova.runtime.threads import Threads
 
 # A block's arrays stay in the cache between NumPy's operations.

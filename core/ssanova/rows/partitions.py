@@ -8,18 +8,15 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TypeVar
 
 from ssanova.rows.levels import LevelBook
 from ssanova.rows.reader import Chunk, read_chunks
-from ssanova.runtime.cluster import Shipment
+from ssanova.runtime.cluster import Shipment, Value
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
 from ssanova.tables.opening import SourceTable, cluster_of
 from ssanova.tables.sources.parts import PART_ROWS
 from ssanova.terms.planning import Plan
-
-Value = TypeVar("Value")
 
 PARTITION_ROWS = PART_ROWS
 # Data up to this size are read once and kept. Larger ones are read again for each pass.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ssanova.rows.encoding import Rows
-from ssanova.rows.partitions import Value
+from ssanova.runtime.cluster import Value
 from ssanova.runtime.threads import Threads
 
 

@@ -11,12 +11,13 @@ from ssanova.options import Binomial
 from ssanova.rows.distribution import EmpiricalDistribution
 from ssanova.rows.encoding import Encoding, Rows
 from ssanova.rows.events import InformativeSample
-from ssanova.rows.partitions import Partition, Value, over_rows, split
+from ssanova.rows.partitions import Partition, over_rows, split
 from ssanova.rows.profiles import LevelCounts, Range, predictor_warnings
 from ssanova.rows.reader import RawRows
 from ssanova.rows.response import with_response_levels
 from ssanova.rows.scan import Scan, scan
 from ssanova.runtime.arrays import Floats
+from ssanova.runtime.cluster import Value
 from ssanova.runtime.monitor import Monitor
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table

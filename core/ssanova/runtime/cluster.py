@@ -22,7 +22,7 @@ from ssanova.runtime.threads import Tick, carry_on, thread_pool
 
 logger = logging.getLogger(__name__)
 
-Part = TypeVar("Part")
+Piece = TypeVar("Piece")
 Other = TypeVar("Other")
 Value = TypeVar("Value")
 # A value, with the addresses of the workers that had a share in it.
@@ -35,13 +35,13 @@ _TICK_SECONDS, _LOOK_SECONDS = 0.1, 5.0
 
 
 @dataclass(frozen=True)
-class Shipment(Generic[Part]):
+class Shipment(Generic[Piece]):
     """How a worker makes a part: `make` is given the results of `inputs`, which are Dask's delayed objects."""
 
-    make: Callable[..., Part]
+    make: Callable[..., Piece]
     inputs: tuple[Any, ...] = ()
 
-    def then(self, change: Callable[[Part], Other]) -> "Shipment[Other]":
+    def then(self, change: Callable[[Piece], Other]) -> "Shipment[Other]":
         make = self.make
         return Shipment(lambda *inputs: change(make(*inputs)), self.inputs)
 
@@ -55,8 +55,8 @@ class Cluster:
 
     def reduce(
         self,
-        parts: Sequence[Shipment[Part]],
-        function: Callable[[Part], Value],
+        parts: Sequence[Shipment[Piece]],
+        function: Callable[[Piece], Value],
         merge: Callable[[Value, Value], Value],
         tick: Tick = carry_on,
     ) -> Value:
@@ -161,7 +161,7 @@ def _explain(error: BaseException) -> None:
 
 
 def _graph(
-    parts: Sequence[Shipment[Part]], function: Callable[[Part], Value], merge: Callable[[Value, Value], Value]
+    parts: Sequence[Shipment[Piece]], function: Callable[[Piece], Value], merge: Callable[[Value, Value], Value]
 ) -> tuple[Any, list[Any]]:
     """The delayed result, and for each part a small one that is done when that is."""
     from cloudpickle import dumps

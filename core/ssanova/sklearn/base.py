@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
 from ssanova.options import (
-    AspRefined,
+    DEFAULT_SELECTOR,
     Basis,
     Extrapolation,
     FitOptions,
@@ -48,7 +48,7 @@ class SSANOVAEstimator(NestedOptions):
             variables=dict(self.variables or {}),
             weights=weights,
             offset=self.offset,
-            selector=self.selector or AspRefined(),
+            selector=self.selector or DEFAULT_SELECTOR,
             basis=self.basis or SplineBasis(),
             seed=self.seed,
             **own_options,

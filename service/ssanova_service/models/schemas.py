@@ -93,6 +93,7 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     ],
     "spread": None,
     "passes": 2,
+    "workers": None,
     "seconds": {"scan": 0.01, "select": 0.05, "pass": 0.01, "solve": 0.01, "total": 0.08},
     "warnings": [],
 }
