@@ -72,6 +72,9 @@ def fit(
         seed=seed,
     )
     with connect(cluster) as connected:
+        if connected and progress:
+            # Finding the columns' types may take a pass.
+            connected.tick = lambda done=0.0: progress("scan", 0.0)
         table = open_table(data, limits=limits, cluster=connected)
         return fit_table(table, options, threads=threads, progress=progress, limits=limits)
 

@@ -51,7 +51,13 @@ def send(
 
 def as_body(data: Any) -> Path | bytes:
     """A file is streamed as it is. A frame, a dict of columns or a list of rows goes as Parquet."""
-    if isinstance(data, str | os.PathLike):
+    is_path = isinstance(data, str | os.PathLike)
+    if (is_path and Path(data).expanduser().is_dir()) or hasattr(type(data), "__dask_graph__"):
+        raise ValueError(
+            "A folder or a Dask frame cannot be sent. Put its Parquet files where the service sees them, `register` "
+            "that place, and use the dataset."
+        )
+    if is_path:
         return Path(data).expanduser()
     if isinstance(data, bytes):
         return data

@@ -107,3 +107,8 @@ def test_a_family_is_a_name_or_its_class(client, family):
         assert client.predict(model, frame, scale=scale).predictions == pytest.approx(
             expected.predict(frame, scale=scale)
         )
+
+
+def test_a_folder_is_not_uploaded_but_pointed_to_register(tmp_path):
+    with pytest.raises(ValueError, match="`register`"):
+        Client("http://127.0.0.1:1").upload(tmp_path)

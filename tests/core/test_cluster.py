@@ -2,6 +2,7 @@
 
 import gzip
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.dataframe as dd
 import numpy as np
@@ -212,3 +213,14 @@ def test_a_scheduler_without_workers_is_waited_for_only_so_long(folder, tmp_path
         table = open_table(folder, cluster=connected)
         with pytest.raises(UnavailableError, match="has had no worker"):
             fitting.fit_table(table, FitOptions(formula=FORMULA))
+
+
+@pytest.mark.slow
+def test_while_types_wait_for_the_cluster_other_tables_open_and_progress_can_cancel(folder, frame, tmp_path):
+    def cancel(phase, fraction):
+        with ThreadPoolExecutor() as pool:
+            assert pool.submit(lambda: open_table(frame[:9]).columns).result()
+        raise KeyboardInterrupt
+
+    with running_dask(tmp_path, 0) as dask, pytest.raises(KeyboardInterrupt):
+        ssanova.fit(folder, FORMULA, cluster=dask.client, progress=cancel)

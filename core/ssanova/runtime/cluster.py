@@ -47,9 +47,10 @@ class Shipment(Generic[Piece]):
 
 
 class Cluster:
-    """`workers` has the addresses of those that have done a part so far."""
+    """`workers` has the addresses of those that have done a part so far. `tick` is for a pass without its own."""
 
     def __init__(self, client: Any, address: str, worker_seconds: float) -> None:
+        self.tick: Tick = carry_on
         self.workers: set[str] = set()
         self._client, self._address, self._worker_seconds = client, address, worker_seconds
 
@@ -58,7 +59,7 @@ class Cluster:
         parts: Sequence[Shipment[Piece]],
         function: Callable[[Piece], Value],
         merge: Callable[[Value, Value], Value],
-        tick: Tick = carry_on,
+        tick: Tick | None = None,
     ) -> Value:
         """The function's values on the parts, merged in order. Whatever `tick` raises cancels the tasks."""
         root, marks = _graph(parts, function, merge)
@@ -67,7 +68,7 @@ class Cluster:
             if self._client.status != "running":
                 raise CancelledError
             futures += self._client.compute([root, *marks], optimize_graph=False)
-            packed, workers = self._result(futures, tick)
+            packed, workers = self._result(futures, tick or self.tick)
         except CancelledError:
             raise _away(self._address, "was lost during the fit, or its tasks were cancelled") from None
         finally:
@@ -142,7 +143,7 @@ def connect(
 
 
 def _away(address: str, what: str) -> UnavailableError:
-    message = f"The Dask scheduler at {address} {what}. Check the address and the cluster, and fit again."
+    message = f"The Dask scheduler at {address} {what}. Check the address and the cluster, and try again."
     return UnavailableError("cluster_unavailable", message)
 
 
@@ -156,7 +157,7 @@ def _explain(error: BaseException) -> None:
             "fewer threads on each, or fewer terms or knots.",
         ) from error
     if isinstance(error, ImportError):
-        message = f"A Dask worker cannot run the fit ({error}). Install the same version of ssanova on every worker."
+        message = f"A Dask worker lacks a package ({error}). Give every worker the caller's, with the same ssanova."
         raise InputError("cluster_mismatch", message) from error
 
 

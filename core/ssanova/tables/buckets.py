@@ -10,6 +10,8 @@ from pyarrow import fs
 
 # The password ends at the first @ that a host follows.
 _PASSWORD = re.compile(r"(?P<start>(?P<scheme>[\w+]+)://[^:/?#\[;]*:)(?P<password>.+?)(?=@[^@/?#]*(?:[/?#]|$))")
+# Any other ? is a glob's.
+QUERY = re.compile(r"\?(?=\w+=)")
 _PORT = re.compile(r"\d+[/?;,]")
 # Arrow tells S3's answers apart only in its message.
 _ANSWER = re.compile(r"AWS Error (\w+)(?: \(HTTP status (\d+)\))?")
@@ -43,8 +45,9 @@ class BucketUrl:
     @classmethod
     def parse(cls, url: str) -> "BucketUrl":
         """Raises ValueError, whose message never has the URL."""
-        parts, variable = urlsplit(with_encoded_password(url), allow_fragments=False), os.environ.get
-        query = dict(parse_qsl(parts.query))
+        place, *options_text = QUERY.split(with_encoded_password(url), maxsplit=1)
+        parts, variable = urlsplit(place.replace("?", "\0"), allow_fragments=False), os.environ.get
+        query = dict(parse_qsl("".join(options_text)))
         may_create = query.pop("allow_bucket_creation", "").lower() == "true"
         endpoint = (
             query.pop("endpoint_override", None) or variable("AWS_ENDPOINT_URL_S3") or variable("AWS_ENDPOINT_URL")
@@ -55,7 +58,7 @@ class BucketUrl:
             "region": query.pop("region", variable("AWS_REGION") or variable("AWS_DEFAULT_REGION") or "us-east-1"),
         }
         # Without its bucket, a secret would pass for a port and a prefix.
-        has_port = ":" in parts.netloc.rpartition("@")[2]
+        has_port = ":" in parts.netloc.rpartition("@")[2] or "\0" in parts.netloc
         if query or not parts.hostname or has_port or bool(parts.username) != bool(parts.password):
             raise ValueError(
                 "must be s3://[KEY:SECRET@]BUCKET[/PREFIX]. "
@@ -63,7 +66,12 @@ class BucketUrl:
             )
         if parts.username and parts.password:
             options |= {"access_key": unquote(parts.username), "secret_key": unquote(parts.password)}
-        return cls(f"{parts.hostname}{parts.path}".rstrip("/"), address.rstrip("/") or None, may_create, options)
+        return cls(
+            f"{parts.hostname}{parts.path}".replace("\0", "?").rstrip("/"),
+            address.rstrip("/") or None,
+            may_create,
+            options,
+        )
 
     def files(self) -> fs.S3FileSystem:
         # Writes in the background would queue a whole file in memory for a store that is slower than the disk.

@@ -54,18 +54,27 @@ class Location:
                 return Listing(self, self.path.rpartition("/")[0], [own])
             parts = self.path.split("/")
             is_glob = own.type != fs.FileType.Directory
-            fixed = next((index for index, part in enumerate(parts) if is_glob and _WILDCARD.search(part)), len(parts))
+            fixed = next(
+                (end for end in range(len(parts)) if is_glob and self._is_pattern(parts[: end + 1])), len(parts)
+            )
             root, pattern = "/".join(parts[:fixed]) or "/", parts[fixed:] or ["**"]
             found = self.files.get_file_info(fs.FileSelector(root, allow_not_found=True, recursive=True))
         listing = Listing(self, root, [])
         for info in sorted((one for one in found if one.is_file), key=lambda one: _natural_order(one.path)):
             inner = listing.parts(info)
-            if _matches(pattern, inner) and not any(map(_is_hidden, inner)):
+            if _is_wanted(pattern, inner):
                 listing.infos.append(info)
+        if self.is_local:
+            _require_sound_links(listing, pattern)
         if not listing.infos:
             reason = "it has no files" if not is_glob else "no file matches" if parts[fixed:] else "it does not exist"
             raise InputError("no_files", f"Cannot read {self.name!r}: {reason}.")
         return listing
+
+    def _is_pattern(self, parts: list[str]) -> bool:
+        """Whether the last has a wildcard, and is not just the name of a folder."""
+        is_wild = bool(_WILDCARD.search(parts[-1]))
+        return is_wild and self.files.get_file_info("/".join(parts)).type != fs.FileType.Directory
 
     @contextmanager
     def asked(self) -> Iterator[None]:
@@ -109,6 +118,23 @@ def is_one_local_file(text: str | os.PathLike[str]) -> bool:
     name = os.fspath(text)
     path = Path(name).expanduser()
     return not (_URL.match(name) or os.path.isdir(path) or (_WILDCARD.search(name) and not os.path.exists(path)))
+
+
+def _require_sound_links(listing: Listing, pattern: list[str]) -> None:
+    """A listing passes over a link that leads nowhere, and has the same rows twice behind one that leads back."""
+    seen: dict[str, str] = {}
+    for path in (str(info.path) for info in listing.infos):
+        if (first := seen.setdefault(os.path.realpath(path), path)) != path:
+            message = f"{first!r} and {path!r} are the same file, through a link. Give a glob that has only one."
+            raise InputError("files_disagree", message)
+    for folder, _, names in os.walk(listing.root):
+        for path in (os.path.join(folder, name) for name in names):
+            if not os.path.exists(path) and _is_wanted(pattern, path[len(listing.root) :].strip("/").split("/")):
+                raise InputError("unreadable_file", f"Cannot read {path!r}: it is a link that leads nowhere.")
+
+
+def _is_wanted(pattern: list[str], parts: list[str]) -> bool:
+    return _matches(pattern, parts) and not any(map(_is_hidden, parts))
 
 
 def _is_hidden(name: str) -> bool:

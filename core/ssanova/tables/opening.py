@@ -4,7 +4,7 @@ import operator
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeGuard
@@ -137,6 +137,7 @@ class SourceTable:
         cluster: Cluster | None = None,
     ) -> None:
         self.cluster = cluster
+        self._found: dict[str, SourceColumn] | None = None
         self._threads = threads or Threads()
         self._source, self._find_fields, self._start, self._readers = source, fields, start, readers or {}
 
@@ -148,11 +149,14 @@ class SourceTable:
         readable = [field for field in self._fields.values() if field.problem is None]
         return self.read_with({field.column.name: partial(_kept, self._source, field.index) for field in readable})
 
-    @cached_property
+    @property
     def _fields(self) -> dict[str, SourceColumn]:
-        return {field.column.name: field for field in self._find_fields()}
+        """Not a `cached_property`: in Python 3.11 all tables would share its lock, and this may wait for a cluster."""
+        if self._found is None:
+            self._found = {field.column.name: field for field in self._find_fields()}
+        return self._found
 
-    @cached_property
+    @property
     def columns(self) -> tuple[Column, ...]:
         return tuple(field.column for field in self._fields.values())
 

@@ -68,13 +68,20 @@ def register_dataset(
     def create(idempotency: dict[str, str]) -> str:
         source = open_source(backend.settings, url)
         with _cluster_for(backend.settings, source.n_rows) as cluster:
-            dataset = _dataset(survey(source, options, cluster), name or url.rstrip("/").rpartition("/")[2], url)
+            dataset = _dataset(survey(source, options, cluster), name or _name_of(url), url)
         with backend.database.write() as connection:
             connection.execute(insert(datasets), _row(dataset) | idempotency | {"fingerprint": fingerprint(source)})
         return dataset.id
 
     request = json.dumps([name, options.model_dump(), url], sort_keys=True)
     return get_dataset(backend, create_once(backend.database, datasets, key, request, create))
+
+
+def _name_of(source: str) -> str:
+    """Its last part, or a glob from its last folder on."""
+    parts = source.rstrip("/").split("/")
+    fixed = next((index for index, part in enumerate(parts) if set(part) & set("*?[")), len(parts))
+    return "/".join(parts[max(fixed - 1, 0) :])
 
 
 def _dataset(report: TableReport, name: str | None, source: str | None = None) -> Dataset:

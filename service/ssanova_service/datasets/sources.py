@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from ssanova import InputError
+from ssanova.tables.buckets import QUERY
 from ssanova.tables.locations import Location
 from ssanova.tables.sources.folder import open_listing
 from ssanova.tables.sources.parquet import ParquetSource
@@ -51,7 +52,11 @@ def _allowed(prefixes: list[Location], url: str) -> Location:
     """The place as its prefix reaches it. So the endpoint and the credentials are always the operator's."""
     is_local = not url.startswith("s3://")
     path = url.removeprefix("file://" if is_local else "s3://").rstrip("/")
-    if url.isprintable() and ".." not in path.split("/") and (os.path.isabs(path) if is_local else "?" not in path):
+    if (
+        url.isprintable()
+        and ".." not in path.split("/")
+        and (os.path.isabs(path) if is_local else not QUERY.search(path))
+    ):
         wanted = PurePosixPath(os.path.realpath(path) if is_local else path)
         for prefix in (one for one in prefixes if one.is_local == is_local):
             if wanted.is_relative_to(os.path.realpath(prefix.path) if is_local else prefix.path):

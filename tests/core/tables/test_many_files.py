@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import ssanova
 from ssanova import InputError, Limits
 from ssanova.tables import open_table
+from ssanova.tables.buckets import BucketUrl
 from tests.core.reference import mixed_data
 
 
@@ -157,3 +158,35 @@ def test_a_dask_frame_whose_rows_come_and_go_is_an_error():
     frame = dd.from_map(lambda _: pd.DataFrame({"x": np.ones(np.random.default_rng().integers(1, 10**6))}), [0, 1])
     with pytest.raises(InputError, match="must be the same each time"):
         read(frame)
+
+
+def test_a_frame_whose_rows_come_in_another_order_each_time_is_refused():
+    def partition(_):
+        return pd.DataFrame({"key": 1, "x": np.random.default_rng().permutation(1000) / 7})
+
+    with pytest.raises(InputError, match="or another order"):
+        read(dd.from_map(partition, [0, 1]), "key")
+
+
+@pytest.mark.parametrize(
+    ("target", "cause"), [("v1", "are the same file"), (".", "are the same file"), ("gone", "leads nowhere")]
+)
+def test_a_link_neither_repeats_nor_loses_rows(tmp_path, target, cause):
+    put(tmp_path / "v1" / "a.parquet", x=[1])
+    (tmp_path / "latest").symlink_to(target)
+    with pytest.raises(InputError, match=f"latest.*{cause}"):
+        open_table(tmp_path)
+    assert read(tmp_path / "v?") == {"x": [1]}
+
+
+def test_an_index_that_only_some_files_have_is_left_out_and_a_folder_may_have_brackets(tmp_path):
+    frame, folder = pd.DataFrame({"x": [1.0, 2, 3, 4]}), tmp_path / "run[1]"
+    folder.mkdir()
+    frame.to_parquet(folder / "a.parquet")
+    frame[frame.x != 2].to_parquet(folder / "b.parquet")
+    assert read(folder / "*.parquet") == {"x": [1, 2, 3, 4, 1, 3, 4]}
+
+
+def test_a_question_mark_in_a_buckets_url_is_a_wildcard_unless_an_option_follows():
+    url = BucketUrl.parse("s3://lake/year=202?/part-?.parquet?endpoint_override=127.0.0.1:1")
+    assert (url.root, url.endpoint) == ("lake/year=202?/part-?.parquet", "127.0.0.1:1")

@@ -1,5 +1,6 @@
 """A Dask frame. Each of its partitions is a part, and is computed again whenever it is read."""
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from functools import cached_property, partial
@@ -14,6 +15,7 @@ from ssanova.tables.sources.memory import MemorySource, open_memory
 
 # So many of the first rows show what the columns hold.
 _HEAD_ROWS = 4096
+_SIGNED_ROWS = 256
 
 
 def is_dask_frame(data: object) -> bool:
@@ -27,8 +29,12 @@ class DaskSource(Source):
         self._frame = frame = frame.reset_index() if is_named else frame
         self._delayed: dict[tuple[int, ...], list[Any]] = {}
         self._partitions = range(frame.npartitions)
-        lengths = [Shipment(len, (partition,)) for partition in self._of_columns(range(len(frame.columns[:1])))]
-        self._lengths: list[int] = _results(lengths, cluster)
+        # One column shows whether a partition comes out the same each time. Floats have the fewest ties.
+        kinds = [getattr(one, "kind", "O") for one in frame.dtypes]
+        self._probe = sorted(range(len(kinds)), key=lambda index: (kinds[index] != "f", kinds[index] == "O"))[:1]
+        found = _results([Shipment(_signature, (partition,)) for partition in self._of_columns(self._probe)], cluster)
+        self._lengths: list[int] = [length for length, _ in found]
+        self._signatures: list[tuple[int, bytes]] = found
         first = next((index for index, length in enumerate(self._lengths) if length), 0)
         head = Shipment(lambda rows: rows.head(_HEAD_ROWS), (self._of_columns(range(len(frame.columns)))[first],))
         self._head = open_memory(_results([head], cluster)[0].reset_index(drop=True))
@@ -62,8 +68,8 @@ class DaskSource(Source):
             yield from shipment.make(*(one.compute() for one in shipment.inputs)).read(indices, rows)
 
     def shipped(self, indices: Sequence[int]) -> Shipment[Source]:
-        own, partition = sorted(set(indices)), self._partitions[0]
-        make = partial(_of_partition, self.labels, own, partition, self._lengths[partition])
+        own, partition = list(dict.fromkeys([*self._probe, *sorted(indices)])), self._partitions[0]
+        make = partial(_of_partition, self.labels, own, partition, self._signatures[partition])
         return Shipment(make, (self._of_columns(own)[partition],))
 
     def _of_columns(self, indices: Iterable[int]) -> list[Any]:
@@ -93,11 +99,23 @@ def _results(shipments: Sequence[Shipment[Any]], cluster: Cluster | None) -> lis
     return list(dask.compute(*(dask.delayed(one.make)(*one.inputs) for one in shipments)))
 
 
-def _of_partition(labels: Sequence[str], indices: list[int], partition: int, length: int, frame: Any) -> Source:
-    if len(frame) != length:
+def _signature(frame: Any) -> tuple[int, bytes]:
+    """Its length, and a digest of some values of its first column."""
+    values = frame.iloc[:: len(frame) // _SIGNED_ROWS + 1, :1].to_numpy().ravel().tolist()
+    # What a sum in another order leaves in the last digits is no change.
+    text = " ".join(f"{one:.9g}" if isinstance(one, float) else str(one) for one in values)
+    return len(frame), hashlib.sha256(text.encode(errors="replace")).digest()
+
+
+def _of_partition(
+    labels: Sequence[str], indices: list[int], partition: int, signature: tuple[int, bytes], frame: Any
+) -> Source:
+    if _signature(frame) != signature:
+        change = f"had {signature[0]:,} rows, and now has {len(frame):,}"
         raise InputError(
             "source_changed",
-            f"Partition {partition} of the Dask frame had {length:,} rows, and now has {len(frame):,}. A fit reads it "
-            "several times, so it must be the same each time: seed what is random in it, or persist it.",
+            f"Partition {partition} of the Dask frame "
+            f"{change if len(frame) != signature[0] else 'has other rows than before, or another order'}. It is read "
+            "several times, so it must be the same each time. After a merge, a shuffle or anything random, persist it.",
         )
-    return MemorySource(labels, length, lambda index: frame.iloc[:, indices.index(index)])
+    return MemorySource(labels, len(frame), lambda index: frame.iloc[:, indices.index(index)])

@@ -20,6 +20,7 @@ from ssanova.tables.text.marks import quoted
 
 _MISSING = "__HIVE_DEFAULT_PARTITION__"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}").fullmatch
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__").fullmatch
 # A footer in a bucket is mostly a wait.
 _READERS = 16
 
@@ -31,7 +32,7 @@ def open_listing(listing: Listing, limits: Limits) -> ParquetSource:
         location = listing.location_of(info)
         file, metadata = ParquetFile.of(location, repr(location.name), info)
         with damage_reported("Parquet", file.shown):
-            schema = schema_of(metadata)
+            schema = _without_index(schema_of(metadata))
             limits.require_size(*expanded_sizes(metadata), subject=f"the file {file.shown}")
         folders = (part.partition("=") for part in listing.parts(info)[:-1])
         constants = {unquote(key): _value(text) for key, equals, text in folders if equals and key}
@@ -46,6 +47,11 @@ def open_listing(listing: Listing, limits: Limits) -> ParquetSource:
         schema = schema.append(pa.field(key, _constants_type(file.constants[key] for file in files)))
     limits.require_columns(len(schema))
     return ParquetSource(files, schema)
+
+
+def _without_index(schema: pa.Schema) -> pa.Schema:
+    """pandas writes an index with no name into some files and not into others."""
+    return pa.schema([field for field in schema if not _UNNAMED_INDEX(field.name)], schema.metadata)
 
 
 def _value(text: str) -> str | None:

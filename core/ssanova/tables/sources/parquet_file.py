@@ -69,7 +69,8 @@ def _opened(
                 raise InputError("source_changed", f"The file {location.name!r} has changed since it was first read.")
             if not footer:
                 message = (
-                    f"The file {shown} is not Parquet, or is cut short. To leave it out, give a glob such as *.parquet."
+                    f"The file {shown} is not Parquet, or is cut short, and only Parquet is read from a folder, a "
+                    "bucket or a registered source. Convert it, or give a glob that leaves it out."
                 )
                 raise InputError("damaged_file", message) if shown else pa.ArrowInvalid("it has no footer")
             yield file, pq.read_metadata(pa.BufferReader(b"PAR1" + footer)), stamp
