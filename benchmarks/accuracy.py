@@ -24,18 +24,22 @@ def main(
     _small_cases(data / "small")
 
 
-def _small_cases(folder: Path) -> None:
-    """Each file has a column `fold`, and `cases.json` has bam's RMSE over the same folds."""
+def small_ratios(folder: Path, formula: str) -> dict[str, float]:
+    """Each file has a column `fold`, and `cases.json` has bam's RMSE over the same folds. `formula` is a key there."""
     ratios = {}
     for name, entry in json.loads((folder / "cases.json").read_text()).items():
         frame = pd.read_parquet(folder / f"{entry['data']}.parquet")
         errors = [
-            ssanova.fit(frame[frame.fold != fold], entry["formula"]).predict(test, unseen="mean")
+            ssanova.fit(frame[frame.fold != fold], entry[formula]).predict(test, unseen="mean")
             - test[entry["response"]]
             for fold, test in frame.groupby("fold")
         ]
         ratios[name] = float(np.sqrt(np.mean(np.concatenate(errors) ** 2))) / entry["bam_rmse"]
-    ratios = dict(sorted(ratios.items(), key=lambda item: -item[1]))
+    return ratios
+
+
+def _small_cases(folder: Path) -> None:
+    ratios = dict(sorted(small_ratios(folder, "formula").items(), key=lambda item: -item[1]))
     ratios["geometric mean"] = statistics.geometric_mean(ratios.values())
     print_table([{"case": name, "RMSE over bam's": f"{ratio:.3f}"} for name, ratio in ratios.items()], "Small cases")
 

@@ -43,12 +43,12 @@ class FamilyCase:
         return float(mean_tweedie_deviance(response, means, sample_weight=weights, power=power))
 
 
-def family_cases(folder: Path) -> Iterator[FamilyCase]:
-    """As bam got them: a missing number is the training median with a 0/1 column, and missing text is a level."""
+def family_cases(folder: Path, fill: bool = True) -> Iterator[FamilyCase]:
+    """With `fill`, as bam got them: a missing number is the median with a 0/1 column, and missing text is a level."""
     for name, entry in json.loads((folder / "families.json").read_text()).items():
         frame, formula = pd.read_parquet(folder / f"{entry.get('data', name)}.parquet"), entry["formula"]
         is_test = frame.pop("is_test")
-        for column in [column for column in frame if frame[column].isna().any()]:
+        for column in [column for column in frame if fill and frame[column].isna().any()]:
             if f"{column}_missing" in entry["bam"]:
                 frame[f"{column}_missing"] = frame[column].isna().astype(np.float64)
                 formula += f" + {column}_missing"

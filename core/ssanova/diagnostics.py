@@ -49,6 +49,9 @@ class TermRecord(_Record):
     sd: float | None = Field(
         default=None, description="For a nominal factor of 3 or more levels: the standard deviation between them."
     )
+    p_value: float | None = Field(
+        default=None, description="Of the test that the term is 0 (Wood 2013), given the smoothing that was chosen."
+    )
 
 
 class FamilyRecord(_Record):
@@ -70,6 +73,9 @@ class SpreadRecord(_Record):
 class Diagnostics(_Record):
     n: int = Field(lt=2**63)
     n_dropped: int = Field(description="Rows left out for a missing value.")
+    plain_formula: str | None = Field(
+        default=None, description="The terms that mgcv's or lme4's notation was taken for. Null without such notation."
+    )
     family: FamilyRecord
     selector: str
     converged: bool

@@ -23,6 +23,7 @@ from ssanova.options import (
     FamilyName,
     FitOptions,
     KernelBasis,
+    Missing,
     Selector,
     SplineBasis,
     Variable,
@@ -47,6 +48,7 @@ def fit(
     selector: Selector | None = None,
     basis: Basis | None = None,
     autocorrelation: Autocorrelation | bool | None = None,
+    missing: Missing = "drop",
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -69,6 +71,7 @@ def fit(
         selector=selector or DEFAULT_SELECTOR,
         basis=basis or SplineBasis(),
         autocorrelation=autocorrelation,  # type: ignore[arg-type]
+        missing=missing,
         seed=seed,
     )
     with connect(cluster) as connected:

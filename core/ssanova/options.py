@@ -10,8 +10,11 @@ Interval = Literal["confidence", "prediction"]
 Extrapolation = Literal["clip", "linear", "error"]
 Unseen = Literal["error", "mean"]
 Scale = Literal["response", "link"]
+Missing = Literal["drop", "keep"]
+Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
 MAX_RHO = 0.9999
+MAX_KNOTS = 2000
 
 Alpha = Annotated[float, Field(ge=1, le=10, description="Multiplies edf in GCV, like mgcv's gamma. gss uses 1.4.")]
 Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
@@ -33,6 +36,7 @@ class Variable(Options):
         default=None, description="By default, the range widened by 5% at each end. Dates are given as text."
     )
     levels: tuple[str | bool | int | float, ...] | None = Field(default=None, description="A factor's levels.")
+    shape: Shape | None = Field(default=None, description="What its main effect is held to be.")
 
     @field_validator("levels")
     @classmethod
@@ -134,7 +138,7 @@ class SplineBasis(Options):
     """B-splines that approximate each term's kernel."""
 
     kind: Literal["spline"] = "spline"
-    knots: tuple[Annotated[int, Field(ge=2, le=2000)], ...] | None = Field(
+    knots: tuple[Annotated[int, Field(ge=2, le=MAX_KNOTS)], ...] | None = Field(
         default=None,
         min_length=1,
         max_length=4,
@@ -260,7 +264,7 @@ def _named(value: Any) -> Any:
 
 
 class FitOptions(Options):
-    formula: str = Field(description="Such as `y ~ x1 * x2`.")
+    formula: str = Field(description="Such as `y ~ x1 * x2`, or mgcv's `y ~ s(log(x1), by=g)`.")
     family: Annotated[
         Family, Field(discriminator="name"), BeforeValidator(_named, json_schema_input_type=FamilyName | Family)
     ] = Gaussian()
@@ -275,6 +279,10 @@ class FitOptions(Options):
     autocorrelation: Annotated[
         Autocorrelation | None, BeforeValidator(_switched, json_schema_input_type=Autocorrelation | bool | None)
     ] = Field(default=None, description="AR(1) errors in the order of the rows.")
+    missing: Missing = Field(
+        default="drop",
+        description="Leave out rows that lack a predictor, or give a missing value an effect of its own.",
+    )
     seed: int = Field(default=0, ge=0, lt=2**63)
 
     @property

@@ -1,7 +1,7 @@
 """What selectors, fitting and models need of a basis."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -17,6 +17,7 @@ from ssanova.solvers.criteria import Criterion
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
 from ssanova.solvers.ridge import Posterior
+from ssanova.solvers.significance import Noise
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -161,7 +162,10 @@ class SolvedFit:
     """`subspace_edf` follows `Structure.penalised`. `aliased` lists places in `Structure.unpenalised`.
 
     With `rho`, the errors' autocorrelation, `rss` is that of the whitened rows, and with a `likelihood` of the
-    working rows. `knots` has each term's, if it has any.
+    working rows. `knots` has each term's, if it has any. `p_values` gives each term's, or NaN.
+
+    By a term's label, `shape_costs` has the sum of squares that its shape costs, and `lost_edf` the degrees of freedom
+    that shapes take from it. Those are out of `edf`, and not out of `subspace_edf`.
     """
 
     surface: Surface
@@ -169,9 +173,12 @@ class SolvedFit:
     edf: float
     subspace_edf: Floats
     aliased: tuple[int, ...]
+    p_values: Callable[[Noise], Floats]
     rho: float | None = None
     knots: tuple[int, ...] = ()
     likelihood: Likelihood | None = None
+    shape_costs: Mapping[str, float] = field(default_factory=dict)
+    lost_edf: Mapping[str, float] = field(default_factory=dict)
 
 
 class Fitter(Protocol):

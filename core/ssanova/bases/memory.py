@@ -23,6 +23,7 @@ from ssanova.tables import ColumnSummary
 from ssanova.tables.matching import LevelMatcher
 from ssanova.tables.summary import COUNTED_LEVELS
 from ssanova.terms.planning import Plan
+from ssanova.terms.specs import PredictorSpec
 from ssanova.terms.structure import Predictor, Structure
 
 # The interpreter with its libraries, and the rows in flight.
@@ -103,7 +104,8 @@ def _spline_size(
     coefficients = 1 + sum(sizes)
     smooth = {subspace.term for subspace in structure.penalised if SMOOTH in subspace.parts}
     discrete = sum(size for term, size in enumerate(sizes) if term not in smooth)
-    kept = coefficients if knots else min(coefficients, FEATURES + discrete)
+    is_whole = knots or structure.sets_knots
+    kept = coefficients if is_whole else min(coefficients, FEATURES + discrete)
     # Autocorrelation takes three raw Grams, and then their combination.
     summed = 1 if plan.options.autocorrelation is None else 3
     raw, small = coefficients**2, kept**2
@@ -171,7 +173,7 @@ def _why_dense(structure: Structure, plan: Plan) -> str:
             return f" Only a `nominal` factor can have many levels, and `{one.name}` is `{one.type}`."
     for term, label in zip(structure.terms, structure.term_labels, strict=True):
         if len(many.keys() & set(term)) > 1:
-            return f" `{label}` joins two factors with many levels. Make one column of their combinations instead."
+            return f" `{label}` joins two factors with many levels. Write `interaction()` of the two instead."
     if many and plan.options.autocorrelation is not None:
         return " With `autocorrelation`, only one factor can have many levels, and each level's rows must be together."
     return ""
@@ -179,10 +181,10 @@ def _why_dense(structure: Structure, plan: Plan) -> str:
 
 def _require_usable(plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) -> None:
     used = [by_name[column.name] for column in plan.columns]
-    for summary in used:
+    for summary in (by_name[column.name] for column in plan.transforms.inputs(plan.needed)):
         if summary.n_missing == n_rows:
             raise InputError("no_rows", f"No row can be used: `{summary.name}` is missing in every row.", summary.name)
-    if plan.weights is not None:
+    if plan.weights is not None and plan.weights.name not in plan.transforms:
         least = by_name[plan.weights.name]
         if isinstance(least.min, float) and least.min < 0:
             raise InputError(
@@ -193,7 +195,7 @@ def _require_usable(plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) 
     # Where rows may be left out, those that break a rule may be among them.
     if plan.weights is not None or any(summary.n_missing for summary in used):
         return
-    for spec in plan.specs:
+    for spec in (spec for spec in plan.specs if spec.column.name not in plan.transforms):
         summary = by_name[spec.column.name]
         if spec.levels is not None:
             matcher = LevelMatcher(spec.column, spec.levels)
@@ -206,18 +208,23 @@ def check_from_summary(plan: Plan, summaries: Sequence[ColumnSummary], n_rows: i
     """The same checks from a table's summary alone, before any row is read."""
     by_name = {summary.name: summary for summary in summaries}
     _require_usable(plan, by_name, n_rows)
-    predictors, distinct = [], []
-    for spec in plan.specs:
-        summary = by_name[spec.column.name]
-        counted = 2 if summary.type == "boolean" else summary.n_levels or summary.n_distinct
-        # A factor whose values were too many to count has at least so many levels. The scan will know how many.
-        least = 1000 if summary.type == "number" else COUNTED_LEVELS
-        guess = least if spec.is_factor else n_rows - summary.n_missing
-        distinct.append(max(len(spec.levels or ()) or counted or guess, 2))
+    distinct = [_distinct(spec, plan, by_name, n_rows) for spec in plan.specs]
+    predictors = []
+    for spec, count in zip(plan.specs, distinct, strict=True):
         if spec.is_factor:
-            plan.limits.require_levels(summary.name, distinct[-1])
-        kind = spec.type or ("nominal" if spec.is_factor else "cubic" if distinct[-1] > 2 else "parametric")
-        predictors.append(Predictor(spec.column, kind, levels=("",) * distinct[-1] if spec.is_factor else ()))
-    for terms in (plan.terms, plan.spread_terms or ()):
-        structure = Structure(tuple(predictors), terms)
+            plan.limits.require_levels(spec.column.name, count)
+        kind = spec.type or ("cubic" if count > 2 else "parametric")
+        predictors.append(Predictor(spec.column, kind, levels=("",) * count if spec.is_factor else ()))
+    for terms in filter(None, (plan.mean, plan.spread)):
+        structure = Structure(tuple(predictors), terms.terms, terms.knots)
         require_within_limits(structure, n_rows, distinct, plan, grouping_factors(structure, plan.options))
+
+
+def _distinct(spec: PredictorSpec, plan: Plan, by_name: dict[str, ColumnSummary], n_rows: int) -> int:
+    """A factor whose values were not counted has at least so many levels. The scan will know how many."""
+    if spec.column.name in plan.transforms:
+        return max(len(spec.levels or ()), 2) if spec.is_factor else n_rows
+    summary = by_name[spec.column.name]
+    counted = 2 if summary.type == "boolean" else summary.n_levels or summary.n_distinct
+    least = 1000 if summary.type == "number" else COUNTED_LEVELS
+    return max(len(spec.levels or ()) or counted or (least if spec.is_factor else n_rows - summary.n_missing), 2)

@@ -1,6 +1,6 @@
 """All of a model but its arrays: what a model file holds as JSON."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ssanova.families import ResponseFamily, family_of
 from ssanova.options import FitOptions, Gaussian
 from ssanova.runtime.arrays import Floats
 from ssanova.tables import Column
+from ssanova.terms.expressions import Transforms
 from ssanova.terms.structure import Structure
 
 
@@ -46,6 +47,12 @@ class Description:
     response_range: tuple[float, float] | None = None
     far_variance: float = 0.0
     spread: SpreadDescription | None = None
+    transforms: Transforms = field(default_factory=Transforms)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether values far from the data are held near those at the data. That would break a shape."""
+        return self.response_range is not None and not any(one.shape for one in self.structure.predictors)
 
     @cached_property
     def family(self) -> ResponseFamily:
@@ -55,7 +62,7 @@ class Description:
     def link_range(self) -> tuple[float, float]:
         """`response_range` on the link's scale. A probability needs no bound."""
         link = self.family.link
-        if self.response_range is None or link.name not in ("identity", "log"):
+        if self.response_range is None or not self.is_bounded or link.name not in ("identity", "log"):
             return -np.inf, np.inf
         low, high = (
             end if link.name == "identity" else np.log(end) if end > 0 else -np.inf for end in self.response_range

@@ -12,11 +12,12 @@ from ssanova.inference.checks import check_fit
 from ssanova.inference.checks.family import convergence_warnings
 from ssanova.inference.checks.spread import thin_spread_levels
 from ssanova.inference.terms import Geometry, geometry
-from ssanova.inference.warnings import fit_warnings
+from ssanova.inference.warnings import fit_warnings, shape_warnings
 from ssanova.options import FitOptions
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import gcv_score
+from ssanova.solvers.significance import Noise
 from ssanova.terms.structure import Subspace
 
 
@@ -41,11 +42,13 @@ def diagnose(
     checks = [
         *convergence_warnings(of_spread, "`spread`", "fewer terms in it"),
         *thin_spread_levels(training),
+        *shape_warnings(training.structure, fit, dispersion),
         *check_fit(options, mean, threads),
     ]
     found = Diagnostics(
         n=n,
         n_dropped=training.n_dropped,
+        plain_formula=training.plan.plain_formula,
         family=_family(options, mean, dispersion * training.scale**2),
         selector=options.selector.method,
         converged=selection.converged and all(one.converged for one in (likelihood, of_spread) if one),
@@ -103,12 +106,17 @@ def _terms(estimate: Estimate, shape: Geometry, sigma: float, scale: float) -> l
     spreads = {
         subspace.term: _between_levels(estimate, subspace, ratio, sigma, scale)
         for subspace, ratio in zip(structure.penalised, estimate.selection.log_ratios, strict=True)
-        if [structure.predictors[one].type for one in subspace.variables] == ["nominal"]
+        if [(one.type, len(one.levels) > 2) for one in map(structure.predictors.__getitem__, subspace.variables)]
+        == [("nominal", True)]
     }
+    is_known = fit.likelihood is not None and not fit.likelihood.family.has_dispersion
+    p_values = fit.p_values(Noise(sigma**2, math.inf if is_known else max(estimate.training.n - fit.edf, 1e-3)))
     names, records = ("share", "collinearity", "cos_response", "cos_residual"), []
     for term, label in enumerate(structure.term_labels):
         figures = {name: value if math.isfinite(value := getattr(shape, name)[term]) else None for name in names}
-        records.append(TermRecord(label=label, edf=edf[term], sd=spreads.get(term), **figures))
+        own_edf = max(edf[term] - fit.lost_edf.get(label, 0.0), 0.0)
+        p_value = p_values[term] if math.isfinite(p_values[term]) else None
+        records.append(TermRecord(label=label, edf=own_edf, sd=spreads.get(term), p_value=p_value, **figures))
     return records
 
 

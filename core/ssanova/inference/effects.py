@@ -66,7 +66,7 @@ def term_grid(
     value = surface.values(points, Component(terms)) * description.scale
     variances, held = surface.variances(points, Component(terms)), value
     half_width = half_widths(np.sqrt(variances) * description.diagnostics.sigma, level, description)
-    if description.response_range is not None:
+    if description.response_range is not None and description.is_bounded:
         seen, beyond = surface.values(sample.points, Component(terms)), _BEYOND * np.ptp(description.response_range)
         beyond = beyond if description.options.is_least_squares else _BEYOND_ON_LINK
         low, high = seen.min() * description.scale - beyond, seen.max() * description.scale + beyond

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ssanova.bases.base import SolvedFit
 from ssanova.diagnostics import Diagnostics
 from ssanova.errors import Notice
 from ssanova.terms.structure import Structure
@@ -11,6 +12,8 @@ from ssanova.terms.structure import Structure
 _COLLINEAR = 10.0
 # The middle half of the subsamples spans more than this factor.
 _DISAGREEMENT = 1000.0
+# A cost of a shape that noise does not give.
+_SHAPE_DEVIANCE = 20.0
 
 
 def fit_warnings(
@@ -52,6 +55,27 @@ def fit_warnings(
             "term_adds_nothing",
             f"{listed(idle)}: no larger than expected from noise. Check with `project`, and drop what adds nothing.",
         )
+
+
+def shape_warnings(structure: Structure, fit: SolvedFit, dispersion: float) -> Iterator[Notice]:
+    for variable, one in enumerate(structure.predictors):
+        if one.shape is None:
+            continue
+        own = [index for index, term in enumerate(structure.terms) if variable in term and len(term) > 1]
+        if labels := [structure.term_labels[index] for index in own]:
+            message = (
+                f"The main effect of `{one.name}` is {one.shape}, but {listed(labels)} may have any shape. So the "
+                "prediction has the shape on average over the data, and not at each value of the other variables."
+            )
+            yield Notice("shape_in_interaction", message, one.name)
+        # Where the shape is true, noise makes it cost about the degrees of freedom that it takes.
+        cost, lost = fit.shape_costs.get(one.name, 0.0) / (dispersion or 1e-100), fit.lost_edf.get(one.name, 0.0)
+        if cost > _SHAPE_DEVIANCE + 3 * max(lost, 0.0):
+            message = (
+                f"The data speak against `{one.name}` being {one.shape}: holding it so costs a deviance of "
+                f"{cost:,.0f}. Its band takes the shape to be true. Fit without `shape` to see where they differ."
+            )
+            yield Notice("shape_contradicted", message, one.name)
 
 
 def _unsettled(found: Diagnostics) -> list[str]:

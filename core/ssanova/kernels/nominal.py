@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.linalg import helmert
 
-from ssanova.kernels.base import Factor
+from ssanova.kernels.base import Factor, Part
 from ssanova.runtime.arrays import Floats
 
 
@@ -13,3 +13,11 @@ class Nominal(Factor):
 
     def diagonal(self) -> Floats:
         return np.full(self.size, 1 - 1 / self.size)
+
+
+class Indicator(Nominal):
+    """Whether a value is missing. It is penalised, since few rows may have it, or the same rows as another one."""
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (Part("f", penalised=True),)

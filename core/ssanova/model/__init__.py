@@ -57,10 +57,10 @@ class Model:
     def variables(self) -> dict[str, Variable]:
         """Each predictor's type, with its domain or levels."""
         variables = {}
-        for one in self.description.structure.predictors:
+        for one in (one for one in self.description.structure.predictors if not one.is_indicator):
             low, high = (one.show(end) if one.column.type == "datetime" else end for end in one.domain)
             domain = None if one.is_factor else (low, high)
-            variables[one.name] = Variable(type=one.type, domain=domain, levels=one.levels or None)
+            variables[one.name] = Variable(type=one.type, domain=domain, levels=one.levels or None, shape=one.shape)
         return variables
 
     @property
@@ -68,7 +68,7 @@ class Model:
         """Every column that a prediction may read."""
         description = self.description
         found = [*(one.column for one in description.structure.predictors), description.offset, description.weights]
-        return tuple({column.name: column for column in found if column}.values())
+        return description.transforms.inputs(found)
 
     def __repr__(self) -> str:
         return f"<ssanova.Model {self.formula!r}, n={self.n}>"
@@ -167,8 +167,7 @@ class Model:
             if name not in present:
                 raise absent(name)
         rows = max(_BATCH_VALUES // max(len(names), len(self.description.structure.terms)), 1024)
-        factors = [one.name for one in self.description.structure.predictors if one.is_factor]
-        for batch in with_factors(table, factors).batches(names, rows):
+        for batch in with_factors(table, evaluator.inputs.factors).batches(names, rows):
             yield evaluator.answer(*evaluator.inputs.of_batch(batch))
 
     def predict_table(self, table: Table, options: PredictOptions) -> Prediction:

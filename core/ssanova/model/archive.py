@@ -23,11 +23,12 @@ from ssanova.limits import Limits
 from ssanova.rows.sample import StoredSample
 from ssanova.solvers.block_gram import BlockGram
 from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.terms.expressions import COLUMN, INTERACTION, IS_MISSING, MAX_DEPTH, Expression
 from ssanova.terms.formula import MAX_ORDER
 from ssanova.terms.structure import Structure
 
 FORMAT = "ssanova-model"
-VERSION = 3
+VERSION = 4
 
 _MANIFEST = "model.json"
 _SPREAD = "spread_"
@@ -117,6 +118,7 @@ def _description(manifest: Any, limits: Limits) -> Description:
         )
     description = _DESCRIPTION.validate_python(manifest["model"])
     _check(description.structure, limits)
+    _check_transforms(description)
     found, labels = description.diagnostics, [one.label for one in description.structure.penalised]
     ratios: list[AspRecord | SubsampleRecord] = [found.asp, *found.asp.subsamples] if found.asp else []
     listed = [[one.label for one in found.subspaces], *(one.lambda_over_theta for one in ratios)]
@@ -152,6 +154,35 @@ def _check(structure: Structure, limits: Limits) -> None:
             raise ValueError(f"`{predictor.name}` has fewer than 2 levels, or more than the limit on levels")
         if predictor.column.type == "category" and not predictor.is_factor:
             raise ValueError(f"`{predictor.name}` is a category, but not a factor")
+        if predictor.is_indicator and len(predictor.levels) != 2:
+            raise ValueError(f"`{predictor.name}` is an indicator without two levels")
+        low, high = (-1, len(predictor.levels) - 1) if predictor.is_factor else (-math.inf, math.inf)
+        if predictor.fill is not None and not low <= predictor.fill <= high:
+            raise ValueError(f"`{predictor.name}` has no such level for its missing values")
+
+
+def _check_transforms(description: Description) -> None:
+    """Only a factor comes from levels, and only as the whole of an expression."""
+    transforms = description.transforms
+
+    def check(expression: Expression, depth: int, may_be_factor: bool) -> None:
+        is_factor = expression.function in (INTERACTION, IS_MISSING)
+        if expression.function == COLUMN:
+            source = transforms.sources[expression.column]
+            is_factor = source.type == "category"
+            if source.name != expression.column or source.name in transforms:
+                raise ValueError("its transforms do not match their columns")
+        if depth > 2 * MAX_DEPTH or (is_factor and not may_be_factor):
+            raise ValueError("a transform is nested too deeply, or takes a factor for a number")
+        for one in expression.arguments:
+            check(one, depth + 1, is_factor)
+
+    numbers = {one.name for one in (description.weights, description.offset) if one}
+    numbers |= {one.name for one in description.structure.predictors if not one.is_factor}
+    for name, expression in transforms.expressions.items():
+        check(expression, 0, name not in numbers)
+        if not expression.columns:
+            raise ValueError("a transform reads no column")
 
 
 def _array(data: bytes) -> NDArray[Any]:

@@ -29,6 +29,7 @@ def assemble(
         training.response_range,
         far_variance(surface, sample, diagnostics),
         _spread(spread, training.scale) if spread else None,
+        training.transforms,
     )
     return description, surface, sample, spread.estimate.fit.surface if spread else None
 

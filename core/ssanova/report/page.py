@@ -89,6 +89,7 @@ def report_page(
         description=description,
         found=found,
         method=text.method(description),
+        taken_as=text.taken_as(description),
         headline=text.headline(description),
         mean=_section(description, surface, sample, text.effect_scale(description)),
         spread=spread,

@@ -8,7 +8,9 @@ import numpy as np
 from ssanova.diagnostics import Diagnostics, TermRecord
 from ssanova.inference.description import Description
 
-_TERM_HEADINGS = ("term", "edf", "share", "collinearity", "cos response", "cos residual", "sd")
+_TERM_HEADINGS = ("term", "edf", "p", "share", "collinearity", "cos response", "cos residual", "sd")
+# Smaller p-values are approximate even in their order of magnitude.
+_LEAST_P = 1e-16
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,26 @@ def spread_formula(description: Description) -> str:
     return f"log σ ~ {(description.options.spread or '').strip().removeprefix('~').strip()}"
 
 
+def _p_value(value: float | None) -> str:
+    if value is not None and value < _LEAST_P:
+        return f"<{_LEAST_P:.0e}"
+    return figure(value, ".3f" if (value or 0) >= 0.001 else ".0e")
+
+
+def taken_as(description: Description) -> list[str]:
+    """How the formula was read, and what holds beside it."""
+    predictors, plain = description.structure.predictors, description.diagnostics.plain_formula
+    shapes = ", ".join(f"{one.name} is held {one.shape}" for one in predictors if one.shape)
+    return [*([f"Taken as {plain}"] if plain else []), *([f"{shapes}."] if shapes else [])]
+
+
 def term_rows(terms: list[TermRecord]) -> list[tuple[str, ...]]:
     """The headings, and each term's cells. The last column is there only if a term has it."""
     rows: list[tuple[str, ...]] = [_TERM_HEADINGS]
     for term in terms:
         cosines = (figure(cosine, ".3f") for cosine in (term.cos_response, term.cos_residual))
         shape = figure(term.share, ".3f"), figure(term.collinearity, ".2f"), *cosines
-        rows.append((term.label, figure(term.edf, ".1f"), *shape, figure(term.sd)))
+        rows.append((term.label, figure(term.edf, ".1f"), _p_value(term.p_value), *shape, figure(term.sd)))
     return rows if any(term.sd is not None for term in terms) else [row[:-1] for row in rows]
 
 
@@ -132,6 +147,7 @@ def summary(description: Description) -> str:
     found = description.diagnostics
     lines = [
         textwrap.fill(description.options.formula, 100, subsequent_indent="    "),
+        *(textwrap.fill(line, 100, subsequent_indent="    ") for line in taken_as(description)),
         method(description),
         *_headline_lines(description),
         "",

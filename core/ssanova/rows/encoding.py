@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssanova.rows.partitions import Partition
-from ssanova.rows.reader import Labels, RawRows
+from ssanova.rows.reader import Labels, RawRows, is_missing
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.threads import Threads
 from ssanova.terms.structure import Predictor
@@ -76,10 +76,13 @@ class Encoding:
 
         def fill(variable: int) -> None:
             predictor, values = self.predictors[variable], raw.values[self.sources[variable]]
-            if isinstance(values, Labels):
+            if predictor.is_indicator:
+                points[variable] = is_missing(values)
+            elif isinstance(values, Labels):
                 np.take(values.book.codes(predictor), values.places, out=points[variable], mode="clip")
             else:
-                predictor.to_unit(values, points[variable])
+                filled = np.nan_to_num(values, nan=predictor.fill or 0.0) if predictor.has_missing else values
+                predictor.to_unit(filled, points[variable])
 
         threads.map(fill, range(len(points)))
         weights = np.ones(len(raw)) if raw.weights is None else np.array(raw.weights)

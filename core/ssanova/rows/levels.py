@@ -16,11 +16,13 @@ from ssanova.tables import Column
 from ssanova.tables.codes import to_levels
 from ssanova.tables.matching import LevelMatcher
 from ssanova.tables.sources.base import RawValues
-from ssanova.terms.planning import PredictorSpec
+from ssanova.terms.specs import PredictorSpec
 from ssanova.terms.structure import Predictor
 
 # The place of the empty text, which is no level.
 MISSING = 0
+# The level that a nominal factor gets for it, where missing values are kept.
+MISSING_LEVEL = "(missing)"
 # Where the levels outgrow the cache, the places of the first rows are kept from one pass to the next.
 _SLOW_LEVELS, _KEPT_ROWS = 10_000, 1 << 23
 
@@ -75,6 +77,7 @@ class LevelBook:
                 places = self._enter_names(pa.array(predictor.levels, pa.large_string()))
                 self._codes = np.full(self._places.count, -1.0)
                 self._codes[places] = np.arange(len(places))
+            self._codes[MISSING] = -1.0 if predictor.fill is None else predictor.fill
             return self._codes
 
     def _read(self, chunk: RawValues, convert: Callable[[RawValues], pa.Array]) -> Ints:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ssanova.errors import InputError, Notice
 from ssanova.limits import Limits
 from ssanova.rows.distribution import EmpiricalDistribution
-from ssanova.rows.levels import LevelBook
+from ssanova.rows.levels import MISSING, MISSING_LEVEL, LevelBook
 from ssanova.rows.reader import Labels
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.tables.base import Clock
@@ -21,7 +21,7 @@ from ssanova.tables.schema import long_integers_notice
 from ssanova.tables.summary import similar_levels
 from ssanova.tables.text.durations import parse_duration
 from ssanova.tables.values import EXACT_INTEGERS
-from ssanova.terms.planning import PredictorSpec
+from ssanova.terms.specs import PredictorSpec
 from ssanova.terms.structure import Predictor
 
 # The default domain is the range widened by this share at each end, as in gss.
@@ -40,7 +40,7 @@ class Range:
     def __init__(self) -> None:
         self.low, self.high = math.inf, -math.inf
         self._ends: set[float] = set()
-        self.many = False
+        self.many = self.has_missing = False
 
     @classmethod
     def between(cls, low: float, high: float) -> "Range":
@@ -48,8 +48,15 @@ class Range:
         found.add(np.array([low, high]))
         return found
 
+    @property
+    def is_empty(self) -> bool:
+        return self.low > self.high
+
     def add(self, values: Floats) -> None:
         low, high = float(values.min()), float(values.max())
+        if math.isnan(low):
+            self.has_missing, given = True, values[~np.isnan(values)]
+            return self.add(given) if len(given) else None
         self.low, self.high = min(self.low, low), max(self.high, high)
         if not self.many:
             self._ends |= {low, high}
@@ -58,14 +65,15 @@ class Range:
     def merge(self, other: "Range") -> None:
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
         self._ends |= other._ends
+        self.has_missing |= other.has_missing
         self.many = self.many or other.many or len(self._ends) > 2
 
     def predictor(self, spec: PredictorSpec) -> Predictor | None:
         """None for a constant column."""
         name = spec.column.name
-        if self.low == self.high:
+        if self.low >= self.high:
             return None
-        padding = _PADDING * (self.high - self.low)
+        padding = _PADDING * (self.high - self.low) * (spec.type != "periodic")
         low, high = spec.domain or (self.low - padding, self.high + padding)
         if not math.isfinite(high - low):
             raise InputError("range_too_wide", f"`{name}` spans more than a float can hold. Rescale it.", name)
@@ -76,7 +84,9 @@ class Range:
                 f"[{low:.15g}, {high:.15g}]. Widen the domain.",
                 name,
             )
-        return Predictor(spec.column, spec.type or ("cubic" if self.many else "parametric"), (low, high))
+        return Predictor(
+            spec.column, spec.type or ("cubic" if self.many else "parametric"), (low, high), shape=spec.shape
+        )
 
     def ends(self, predictor: Predictor) -> Floats:
         """The extremes as u."""
@@ -117,12 +127,23 @@ class LevelCounts:
 
     def predictor(self, spec: PredictorSpec) -> Predictor | None:
         """None for a column with one level."""
-        seen = self._book.names(np.flatnonzero(self._counts))
-        if len(seen) < 2:
+        seen = self._book.names(np.flatnonzero(self._counts[MISSING + 1 :]) + MISSING + 1)
+        has_own_level = self.has_missing and spec.type != "ordinal"
+        if len(seen) + has_own_level < 2:
             return None
         if spec.levels:
             require_listed(self._name, seen.to_pylist(), spec.levels)
-        return Predictor(spec.column, spec.type or "nominal", levels=spec.levels or self._in_order(spec, seen))
+        levels = spec.levels or self._in_order(spec, seen)
+        levels += (MISSING_LEVEL,) * (has_own_level and MISSING_LEVEL not in levels)
+        return Predictor(spec.column, spec.type or "nominal", levels=levels, shape=spec.shape) if levels[1:] else None
+
+    @property
+    def has_missing(self) -> bool:
+        return bool(self._counts[MISSING])
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._counts[MISSING + 1 :].any()
 
     def _in_order(self, spec: PredictorSpec, levels: pa.Array) -> tuple[str, ...]:
         declared = spec.column.order

@@ -1,4 +1,4 @@
-"""The rows that a fit uses, complete and of positive weight, a chunk at a time."""
+"""The rows that a fit uses, with the values that it needs and a positive weight, a chunk at a time."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ssanova.errors import InputError
 from ssanova.rows import columns
+from ssanova.rows.computed import Computed
 from ssanova.rows.levels import MISSING, LevelBook
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.threads import Threads
@@ -33,9 +34,13 @@ class Labels:
         return Labels(self.book, self.places[rows])
 
 
+def is_missing(values: Floats | Labels) -> Mask:
+    return values.places == MISSING if isinstance(values, Labels) else np.isnan(values)
+
+
 @dataclass(frozen=True)
 class RawRows:
-    """Usable rows in the data's own units. `values` follows `Plan.specs`.
+    """Usable rows in the data's own units. `values` follows `Plan.specs`, and has missing ones if they are kept.
 
     For least squares the offset is already out of the response, and `offset` is None.
     `series` holds a number that stands for each row's value of `Plan.series`, the same in every chunk.
@@ -98,14 +103,15 @@ def read_chunks(
     table: Table, plan: Plan, books: Mapping[str, LevelBook], start: int, threads: Threads
 ) -> Iterator[Chunk]:
     """`table` may be a part of the user's table, with `start` rows before it. `books` has each factor's."""
-    names = [column.name for column in plan.columns]
+    names, transforms = [column.name for column in plan.columns], plan.transforms
     coded = {
         column.name
         for column in (*(spec.column for spec in plan.specs), plan.series, plan.response_levels and plan.response)
-        if column
+        if column and column.name not in transforms
     } - {spec.column.name for spec in plan.specs if not spec.is_factor}
+    coded |= transforms.factor_sources
     # A factor that has a second role is needed as more than its places.
-    others = {column.name for column in (plan.response, plan.weights, plan.offset, plan.series) if column}
+    others = {*(column.name for column in plan.roles), *transforms.sources, *transforms.expressions}
     readers = {name: book.read for name, book in books.items() if name not in others}
     table = with_factors(table, coded, threads, readers)
     for batch in table.batches(names, max(min(_CHUNK_VALUES // len(names), _CHUNK_ROWS), 1024)):
@@ -117,13 +123,27 @@ def _labels(array: pa.Array, book: LevelBook) -> Labels:
     return Labels(book, array.to_numpy() if pa.types.is_integer(array.type) else book.of_converted(array))
 
 
-def _chunk(batch: pa.RecordBatch, plan: Plan, books: Mapping[str, LevelBook], start: int) -> Chunk:
+def _chunk(table_rows: pa.RecordBatch, plan: Plan, books: Mapping[str, LevelBook], start: int) -> Chunk:
+    batch = Computed(plan.transforms, table_rows, start)
+    is_counted = plan.transforms.expression(plan.response.name).function == "cbind"
+    # A negative count is named as such, and not by the weight that it gives.
+    response = _response(batch[plan.response.name], None) if is_counted else None
+    weights = columns.numbers(batch[plan.weights.name]) if plan.weights else None
+    usable: Mask | None = None
+    if weights is not None and plan.weights is not None:
+        _refuse(weights < 0, plan.weights.name, start, "negative_weight", "is negative. Weights must be 0 or more")
+        usable = None if weights.all() else weights != 0
+    batch.checked = True if usable is None else usable
+    for name, source in plan.transforms.sources.items():
+        if source.type == "number" and name not in plan.transforms.factor_sources:
+            _missing(name, columns.numbers(batch[name]), usable, start)
+
     values: list[Floats | Labels] = [
         _labels(batch[name], books[name]) if name in books else columns.numbers(batch[name])
         for name in (spec.column.name for spec in plan.specs)
     ]
-    response = _response(batch[plan.response.name], plan.response_levels)
-    weights, offset = (columns.numbers(batch[one.name]) if one else None for one in (plan.weights, plan.offset))
+    response = _response(batch[plan.response.name], plan.response_levels) if response is None else response
+    offset = columns.numbers(batch[plan.offset.name]) if plan.offset else None
     named = {spec.column.name: column for spec, column in zip(plan.specs, values, strict=True)}
     for role, numbers in ((plan.response, response), (plan.weights, weights), (plan.offset, offset)):
         if role is not None and numbers is not None:
@@ -132,11 +152,8 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, books: Mapping[str, LevelBook], st
     if plan.series is not None:
         named[plan.series.name], series = _series(batch[plan.series.name])
 
-    usable: Mask | None = None
-    if weights is not None and plan.weights is not None:
-        _refuse(weights < 0, plan.weights.name, start, "negative_weight", "is negative. Weights must be 0 or more")
-        usable = None if weights.all() else weights != 0
     gaps = {name: gap for name, column in named.items() if (gap := _missing(name, column, usable, start)) is not None}
+    gaps = gaps and {column.name: gaps[column.name] for column in plan.needed if column.name in gaps}
     n_incomplete = 0
     if gaps:
         incomplete = np.logical_or.reduce(list(gaps.values()))
@@ -149,7 +166,7 @@ def _chunk(batch: pa.RecordBatch, plan: Plan, books: Mapping[str, LevelBook], st
     rows = RawRows(values, response, weights, offset, series)
     missing = Counter({name: int(gap.sum()) for name, gap in gaps.items()})
     rows = rows if usable is None else rows.take(usable)
-    return Chunk(rows, start, start + batch.num_rows, usable, missing, n_incomplete)
+    return Chunk(rows, start, start + table_rows.num_rows, usable, missing, n_incomplete)
 
 
 def _response(array: pa.Array, levels: tuple[str, str] | None) -> Floats:

@@ -90,7 +90,9 @@ def _merged(first: dict[str, Occurrence], later: dict[str, Occurrence]) -> dict[
 
 
 def response_is_suspect(plan: Plan, summaries: Sequence[ColumnSummary]) -> bool:
-    """Whether the table's summary leaves it open that the response suits the family."""
+    """Whether the table's summary leaves it open that the response suits the family. A computed one is not in it."""
+    if plan.response.name in plan.transforms:
+        return False
     summary = next(one for one in summaries if one.name == plan.response.name)
     family = plan.options.family
     if isinstance(family, Binomial) and family.positive is not None:

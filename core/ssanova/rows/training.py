@@ -12,8 +12,9 @@ from ssanova.rows.distribution import EmpiricalDistribution
 from ssanova.rows.encoding import Encoding, Rows
 from ssanova.rows.events import InformativeSample
 from ssanova.rows.partitions import Partition, over_rows, split
+from ssanova.rows.predictors import settle
 from ssanova.rows.profiles import LevelCounts, Range, predictor_warnings
-from ssanova.rows.reader import RawRows
+from ssanova.rows.reader import RawRows, is_missing
 from ssanova.rows.response import with_response_levels
 from ssanova.rows.scan import Scan, scan
 from ssanova.runtime.arrays import Floats
@@ -22,8 +23,9 @@ from ssanova.runtime.monitor import Monitor
 from ssanova.runtime.threads import Threads
 from ssanova.tables import Table
 from ssanova.tables.opening import cluster_of
+from ssanova.terms.expressions import Transforms
 from ssanova.terms.planning import Plan
-from ssanova.terms.structure import Predictor, Structure
+from ssanova.terms.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,14 @@ class TrainingSet:
 
     `sample` is in the table's order. Unless it has all rows, `triples` holds runs of three consecutive ones.
     `basis_rows` holds the rows that the options name as a basis. The linear predictor is `centre` + `scale` · the
-    fitted function + the offset. `spread_structure` has the same predictors as `structure`.
+    fitted function + the offset. `spread_structure` has the same predictors as `structure`. `transforms` are the
+    plan's, and the indicators of missing values.
     """
 
     plan: Plan
     structure: Structure
     spread_structure: Structure | None
+    transforms: Transforms
     n: int
     n_dropped: int
     response_range: tuple[float, float]
@@ -106,7 +110,8 @@ def scan_table(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> 
     try:
         found = scan(partitions)
     except InputError as error:
-        if error.code != "invalid_response" or not isinstance(plan.options.family, Binomial):
+        is_binomial = isinstance(plan.options.family, Binomial)
+        if error.code != "invalid_response" or not is_binomial or plan.response.name in plan.transforms:
             raise
         # Numbers outside 0 to 1 may be the codes of two levels.
         plan = with_response_levels(table, plan, threads, as_number=error)
@@ -119,18 +124,12 @@ def scan_table(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> 
 def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threads) -> TrainingSet:
     plan, partitions, found = scan_table(table, plan, monitor, threads)
     if not found.n:
-        raise InputError("no_rows", f"No row can be used: {_why_dropped(found, table.n_rows)}.")
-    candidates = [profile.predictor(spec) for profile, spec in zip(found.profiles, plan.specs, strict=True)]
-    usable = {term for term in (*plan.terms, *(plan.spread_terms or ())) if all(candidates[one] for one in term)}
-    sources = sorted({variable for term in usable for variable in term})
-    predictors = tuple(predictor for source in sources if (predictor := candidates[source]))
-
-    def structure_of(terms: Iterable[tuple[int, ...]]) -> Structure:
-        return Structure(predictors, tuple(tuple(map(sources.index, term)) for term in terms if term in usable))
-
+        raise InputError("no_rows", f"No row can be used: {_why_dropped(plan, found, table.n_rows)}")
     drawn = found.sample()
+    settled = settle(plan, found.profiles, drawn)
+    predictors, sources = settled.structure.predictors, settled.sources
     centre, scale = _centre_and_scale(drawn, found.response, plan)
-    encoding = Encoding(predictors, tuple(sources), centre, scale)
+    encoding = Encoding(predictors, sources, centre, scale)
     sample, triples, basis_rows = (
         Rows.concatenate([encoding.encode(part, Threads()) for part in parts]) if parts else None
         for parts in (drawn, found.triples(), found.basis_rows)
@@ -138,19 +137,27 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
     assert sample is not None
     informative = InformativeSample.of(found, encoding, sample, isinstance(plan.options.family, Binomial))
 
-    warnings = list(_warnings(plan, found, table.n_rows, candidates))
+    warnings = list(_warnings(plan, found, table.n_rows, settled.constant))
     counts, distributions = {}, {}
     for variable, (predictor, source) in enumerate(zip(predictors, sources, strict=True)):
-        if isinstance(profile := found.profiles[source], LevelCounts):
+        if predictor.is_indicator:
+            counts[variable] = (
+                np.bincount(sample.points[variable].astype(np.int64), minlength=2) * found.n / len(sample)
+            )
+        elif isinstance(profile := found.profiles[source], LevelCounts):
             counts[variable] = profile.by_code(predictor)
             warnings += profile.warnings()
         else:
-            distributions[variable] = EmpiricalDistribution(sample.points[variable], profile.ends(predictor))
+            values, ends = sample.points[variable], profile.ends(predictor)
+            if predictor.has_missing:
+                values = values[~np.concatenate([is_missing(rows.values[source]) for rows in drawn])]
+            distributions[variable] = EmpiricalDistribution(values if len(values) else ends, ends)
         warnings += predictor_warnings(predictor, plan.specs[source], distributions.get(variable))
     return TrainingSet(
         plan,
-        structure_of(plan.terms),
-        None if plan.spread_terms is None else structure_of(plan.spread_terms),
+        settled.structure,
+        settled.spread_structure,
+        settled.transforms,
         found.n,
         found.n_incomplete,
         (found.response.low, found.response.high),
@@ -169,12 +176,12 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
     )
 
 
-def _warnings(plan: Plan, found: Scan, n_rows: int, predictors: list[Predictor | None]) -> Iterator[Notice]:
+def _warnings(plan: Plan, found: Scan, n_rows: int, constant: Iterable[str]) -> Iterator[Notice]:
     yield from (notice for column in plan.columns for notice in column.warnings)
     if found.n_incomplete:
-        reason = _why_dropped(found, n_rows)
-        yield Notice("rows_dropped", f"Left out {found.n_incomplete:,} of {n_rows:,} rows: {reason}.")
-    for name in [spec.column.name for spec, one in zip(plan.specs, predictors, strict=True) if one is None]:
+        reason = _why_dropped(plan, found, n_rows)
+        yield Notice("rows_dropped", f"Left out {found.n_incomplete:,} of {n_rows:,} rows: {reason}")
+    for name in constant:
         yield Notice("constant_predictor", f"`{name}` is constant, so its terms were left out.", name)
     if found.response.low == found.response.high:
         name = plan.response.name
@@ -210,8 +217,10 @@ def _constant(family: ResponseFamily, rows: Rows) -> float:
     return constant
 
 
-def _why_dropped(found: Scan, n_rows: int) -> str:
+def _why_dropped(plan: Plan, found: Scan, n_rows: int) -> str:
     if not n_rows:
-        return "the table is empty"
-    counts = found.missing.most_common(5)
-    return ", ".join(f"`{name}` is missing in {count:,}" for name, count in counts) or "every weight is 0"
+        return "the table is empty."
+    counts = ", ".join(f"`{name}` is missing in {count:,}" for name, count in found.missing.most_common(5))
+    lacks_predictors = bool(found.missing.keys() - {column.name for column in plan.roles})
+    advice = " To use the rows that lack only predictors, set `missing` to `keep`." * lacks_predictors
+    return f"{counts or 'every weight is 0'}.{advice}"

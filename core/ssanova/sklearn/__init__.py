@@ -16,6 +16,7 @@ from ssanova.options import (
     Extrapolation,
     Family,
     FamilyName,
+    Missing,
     Selector,
     Unseen,
     Variable,
@@ -51,6 +52,7 @@ class SSANOVARegressor(RegressorMixin, SSANOVAEstimator):  # type: ignore[misc]
         selector: Selector | None = None,
         basis: Basis | None = None,
         autocorrelation: Autocorrelation | bool | None = None,
+        missing: Missing = "drop",
         seed: int = 0,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "mean",
@@ -64,6 +66,7 @@ class SSANOVARegressor(RegressorMixin, SSANOVAEstimator):  # type: ignore[misc]
         self.selector = selector
         self.basis = basis
         self.autocorrelation = autocorrelation
+        self.missing = missing
         self.seed = seed
         self.extrapolation = extrapolation
         self.unseen = unseen
@@ -101,6 +104,7 @@ class SSANOVAClassifier(ClassifierMixin, SSANOVAEstimator):  # type: ignore[misc
         offset: str | None = None,
         selector: Selector | None = None,
         basis: Basis | None = None,
+        missing: Missing = "drop",
         seed: int = 0,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "mean",
@@ -112,6 +116,7 @@ class SSANOVAClassifier(ClassifierMixin, SSANOVAEstimator):  # type: ignore[misc
         self.offset = offset
         self.selector = selector
         self.basis = basis
+        self.missing = missing
         self.seed = seed
         self.extrapolation = extrapolation
         self.unseen = unseen
@@ -136,7 +141,7 @@ class SSANOVAClassifier(ClassifierMixin, SSANOVAEstimator):  # type: ignore[misc
         return self._predict(X, "link") - self.model_.description.family.link.forward(np.array([0.5]))
 
     def predict_proba(self, X: Any) -> Floats:
-        """A column for each of `classes_`. A frame's row with a missing value gets NaN."""
+        """A column for each of `classes_`. A frame's row with a missing value gets NaN, unless `missing` is "keep"."""
         chances = self._predict(X, "response")
         return np.column_stack([1 - chances, chances])
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
 from ssanova.options import (
@@ -11,6 +12,7 @@ from ssanova.options import (
     Basis,
     Extrapolation,
     FitOptions,
+    Missing,
     Scale,
     Selector,
     SplineBasis,
@@ -32,6 +34,13 @@ class SSANOVAEstimator(NestedOptions):
     seed: int
     extrapolation: Extrapolation
     unseen: Unseen
+    # For an estimator that was pickled before it had this parameter.
+    missing: Missing = "drop"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "keep"
+        return tags
 
     def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Floats | None, **own_options: Any) -> None:
         response, weights = unused_name("y", columns), self.weights
@@ -50,6 +59,7 @@ class SSANOVAEstimator(NestedOptions):
             offset=self.offset,
             selector=self.selector or DEFAULT_SELECTOR,
             basis=self.basis or SplineBasis(),
+            missing=self.missing,
             seed=self.seed,
             **own_options,
         )
@@ -65,7 +75,8 @@ class SSANOVAEstimator(NestedOptions):
             validate_data(self, X, reset=reset, skip_check_array=True)
             columns = [X[name] for name in X.columns]
         else:
-            columns = list(validate_data(self, X, reset=reset, dtype=np.float64, ensure_min_samples=1 + reset).T)
+            checks = {"ensure_min_samples": 1 + reset, "ensure_all_finite": self.missing != "keep" or "allow-nan"}
+            columns = list(validate_data(self, X, reset=reset, dtype=np.float64, **checks).T)
         names = getattr(self, "feature_names_in_", [f"x{index}" for index in range(len(columns))])
         return dict(zip(names, columns, strict=True))
 

@@ -52,29 +52,33 @@ def fit_any_width(columns: dict[str, Any], options: FitOptions) -> Model:
 
 
 def _can_merge(plan: Plan) -> bool:
-    """Not if the rows' order or positions matter, nor if the weights are a predictor."""
+    """Not if the rows' order or positions matter, nor if the weights are a predictor or any column is computed."""
     options, predictors = plan.options, [spec.column.name for spec in plan.specs]
     is_ordered = options.autocorrelation or getattr(options.basis, "rows", None)
-    return not is_ordered and not (plan.weights and plan.weights.name in predictors)
+    return not (is_ordered or plan.transforms.expressions) and not (plan.weights and plan.weights.name in predictors)
 
 
 def _distinct_rows(table: Table, plan: Plan) -> _Distinct | None:
     """The usable ones, in an order that does not depend on the table's. None as soon as there are enough of them."""
     # A term has at most one unpenalised coefficient.
-    enough = plan.options.selector.alpha * (1 + len(plan.terms))
+    enough = plan.options.selector.alpha * (1 + len(plan.mean.terms))
     names = [column.name for column in plan.columns]
     keys = [name for name in names if not plan.weights or name != plan.weights.name]
     found: dict[tuple[Any, ...], tuple[int, float]] = {}
     rows = (row for batch in table.batches(names, _BATCH_ROWS) for row in batch.to_pylist())
     for index, row in enumerate(rows):
         weight = row[plan.weights.name] if plan.weights else 1.0
-        if weight == 0 or any(value is None or value != value for value in row.values()):
+        if weight == 0 or not all(_comparable(row[one.name]) for one in plan.needed):
             continue
-        first, total = found.get(key := tuple(row[name] for name in keys), (index, 0.0))
+        first, total = found.get(key := tuple(_comparable(row[name]) for name in keys), (index, 0.0))
         found[key] = first, total + weight
         if len(found) > enough:
             return None
     return [found[key] for key in sorted(found)]
+
+
+def _comparable(value: Any) -> tuple[Any, ...]:
+    return () if value is None or value != value else (value,)
 
 
 def _to_penalise(table: Table, plan: Plan, n_distinct: int) -> list[str]:

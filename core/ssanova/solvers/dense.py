@@ -8,7 +8,7 @@ import ctypes
 from functools import partial
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ssanova.runtime.arrays import Floats, Ints
 from ssanova.runtime.compiler import compiled
@@ -179,3 +179,13 @@ def block_sums(first: Floats, second: Floats, weights: Floats, starts: Ints) -> 
                     total += x[column] * y[column] * w[column]
                 sums[a, b] += weights[row] * total
     return sums + sums.T
+
+
+def root_of(covariance: Floats) -> Floats:
+    """A lower triangular L with LLᵀ = `covariance`, which rounding may have left slightly indefinite."""
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    correlation, jitter = covariance / scale / scale[:, None], 0.0
+    while (found := dpotrf(correlation + jitter * np.eye(len(scale)), lower=1))[1] and jitter < 1e6:
+        jitter = 100 * jitter or 1e-14
+    root: Floats = found[0] * scale[:, None]
+    return root

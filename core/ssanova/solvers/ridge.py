@@ -128,6 +128,12 @@ class Solution:
     def coefficients(self) -> Floats:
         return self.ridge.unscale(self.beta)
 
+    def prices(self) -> Floats:
+        """The penalty on the Gram's own columns."""
+        prices = np.zeros(self.ridge.size)
+        prices[self.ridge.kept] = self.penalty / self.ridge.scale**2
+        return prices
+
     def covariance(self) -> Floats:
         """H⁻¹, which is the posterior covariance of the coefficients over σ²."""
         return self.ridge.unscale(self.inverse)

@@ -1,50 +1,64 @@
 """A formula's text to its response and terms. Only formulaic's parser is used: nothing is evaluated as code."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from ssanova.errors import InputError, LimitError
 from ssanova.limits import Limits
-from ssanova.tables import find_column
+from ssanova.terms.calls import UNUSABLE, Bar, Call, Name, Syntax, invalid, lift, parse_call
+from ssanova.terms.expressions import Expression
+from ssanova.terms.smooths import SMOOTHS, Smooth, Term, read_smooth, with_margins
+from ssanova.terms.uses import Use, Vocabulary, reading_columns
 
-_UNUSABLE = "The formula cannot be used: "
 MAX_ORDER = 4
 
-# A term is a set of columns, and the empty one is the constant. A dict keeps the order of writing.
-_Terms = dict[frozenset[str], None]
+# The empty term is the constant. A dict keeps the order of writing.
+_Terms = dict[Term, None]
 
 
 @dataclass(frozen=True)
 class Formula:
-    """`variables` are in the order in which the text first names them, and so is each term."""
+    """`variables` are in the order in which the text first names them, and so is each term.
 
-    response: str
-    variables: tuple[str, ...]
-    terms: tuple[tuple[str, ...], ...]
+    `knots` has a count for each variable of each term, where 0 is the default. A formula `is_plain` if it has none of
+    the notation that stands for other terms.
+    """
+
+    response: Expression
+    offsets: tuple[Expression, ...]
+    variables: tuple[Use, ...]
+    terms: tuple[tuple[Use, ...], ...]
+    knots: tuple[tuple[int, ...], ...]
+    is_plain: bool
 
 
-def parse_formula(text: str, columns: Sequence[str], limits: Limits, reserved: Collection[str] = ()) -> Formula:
-    """`.` stands for every column but the response and the `reserved` ones."""
-    return _parse(text, None, columns, limits, reserved)
+def parse_formula(text: str, vocabulary: Vocabulary, limits: Limits, reserved: Collection[str] = ()) -> Formula:
+    """`.` stands for every column but those of the response and the offsets, and the `reserved` ones."""
+    return _parse(text, None, vocabulary, limits, reserved)
 
 
-def parse_terms(text: str, response: str, columns: Sequence[str], limits: Limits, reserved: Collection[str]) -> Formula:
+def parse_terms(
+    text: str, response: Expression, vocabulary: Vocabulary, limits: Limits, reserved: Collection[str]
+) -> Formula:
     """A right-hand side alone, with or without its `~`."""
     try:
-        return _parse(f"y ~ {text.strip().removeprefix('~')}", response, columns, limits, reserved)
+        found = _parse(f"y ~ {text.strip().removeprefix('~')}", response, vocabulary, limits, reserved)
+        if found.offsets:
+            raise invalid("it takes no `offset()`")
+        return found
     except InputError as error:
         if error.code != "invalid_formula":
             raise
-        reason = str(error).removeprefix(_UNUSABLE)
+        reason = str(error).removeprefix(UNUSABLE)
         if "~" in reason:
             reason = "write the right side of a formula alone, like `x1 + x2`, with backticks around unusual names."
         raise InputError(error.code, f"`spread` cannot be used: {reason}") from None
 
 
 def _parse(
-    text: str, response: str | None, columns: Sequence[str], limits: Limits, reserved: Collection[str]
+    text: str, response: Expression | None, vocabulary: Vocabulary, limits: Limits, reserved: Collection[str]
 ) -> Formula:
     if len(text) > limits.formula_length:
         raise LimitError(
@@ -52,80 +66,114 @@ def _parse(
             f"The formula has {len(text):,} characters, and the limit on formula length is {limits.formula_length:,}.",
         )
     try:
-        left, right = _sides(text)
-        response = _name(left, columns) if response is None else response
-        expansion = _Expansion(columns, {response, *reserved}, limits.terms)
-        terms = [term for term in expansion.of(right) if term]
+        expansion = _Expansion(vocabulary, limits.terms)
+        left, right = expansion.sides(text)
+        response = response or _response(expansion.syntax(left), vocabulary)
+        terms = expansion.whole(right, {*response.columns, *reserved})
     except RecursionError:
-        raise _invalid("its parentheses are nested too deeply") from None
-    if any(response in term for term in terms):
-        raise InputError(
-            "response_as_predictor", f"`{response}` is the response: remove it from the right of `~`.", response
-        )
-    position = {name: index for index, name in enumerate(expansion.named)}
-    ordered = tuple(tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len))
+        raise invalid("its parentheses are nested too deeply") from None
     used = set().union(*terms)
-    return Formula(response, tuple(name for name in expansion.named if name in used), ordered)
+    if len(response.columns) == 1 and any(use.expression.columns == response.columns for use in used):
+        (name,) = response.columns
+        raise InputError("response_as_predictor", f"`{name}` is the response: remove it from the right of `~`.", name)
+    position = {use: index for index, use in enumerate(expansion.named)}
+    ordered = tuple(tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len))
+    knots = tuple(tuple(expansion.knots(frozenset(term), use) for use in term) for term in ordered)
+    variables = tuple(use for use in expansion.named if use in used)
+    return Formula(response, tuple(expansion.offsets), variables, ordered, knots, expansion.is_plain)
 
 
-def _invalid(reason: str) -> InputError:
-    return InputError("invalid_formula", f"{_UNUSABLE}{reason}.")
-
-
-def _sides(text: str) -> tuple[Any, Any]:
-    # Imported here because it loads pandas, which predictions have no use for.
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
-
-    try:
-        tree = DefaultFormulaParser(include_intercept=False).get_ast(text)
-    except (FormulaicError, SyntaxError, ValueError, LookupError, AttributeError, MemoryError) as error:
-        reason = re.split(r"\n", str(error) or "it has a syntax error")[0].rstrip(".")
-        raise _invalid(f"{reason}. Write it like `y ~ x1 * x2`, with backticks around unusual names") from None
-    if _symbol(tree) != "~" or len(tree.args) != 2 or _symbol(tree.args[0]):
-        raise _invalid("it needs one response column, then `~`, then the terms, like `y ~ x1 * x2`")
-    return tree.args[0], tree.args[1]
+def _response(syntax: Syntax, vocabulary: Vocabulary) -> Expression:
+    match syntax:
+        case Call("cbind"):
+            return reading_columns(Expression("cbind", vocabulary.arguments(syntax, 2)))
+        case Call("factor" | "as.factor" | "C", (Name() as name,), keywords) if not keywords:
+            return vocabulary.expression(name)
+    return vocabulary.expression(syntax)
 
 
 def _symbol(node: Any) -> str | None:
     return str(node.operator.symbol) if hasattr(node, "operator") else None
 
 
-def _name(token: Any, columns: Sequence[str]) -> str:
-    text = str(token.token)
-    if token.kind.value == "name" or text in columns:
-        return find_column(text, columns)
-    if smooth := re.fullmatch(r"(s|te|ti|t2)\((.*)\)", text, re.DOTALL):
-        names = [part.strip() for part in smooth[2].split(",") if "=" not in part]
-        plain = (":" if smooth[1] == "ti" else " * ").join(names)
-        raise _invalid(f"write `{plain}` for `{text}`, since numeric columns are smooth by default")
-    if token.kind.value == "python":
-        raise _invalid(
-            f"`{text}` is a function call, which is not supported. Add the computed column to the data, set a type "
-            "under `variables`, or put a column's name in backticks"
-        )
-    raise _invalid(f"{text} is not a column. Put a name that is a number or has spaces in backticks")
+def _is_constant(node: Any) -> bool:
+    return not _symbol(node) and node.kind.value == "value" and node.token == "1"
 
 
 class _Expansion:
     """Expands a right-hand side, and stops as soon as it grows past the limit."""
 
-    def __init__(self, columns: Sequence[str], reserved: set[str], most: int) -> None:
-        self._columns = columns
-        self._reserved = reserved
-        self._most = most
-        self.named: dict[str, None] = {}
+    def __init__(self, vocabulary: Vocabulary, most: int) -> None:
+        self._vocabulary, self._most = vocabulary, most
+        self._lifted: dict[str, str | Bar] = {}
+        self._reserved: set[str] = set()
+        # By term and variable: whether the call that gave the count is about that very term, and the count.
+        self._knots: dict[tuple[Term, Use], tuple[bool, int]] = {}
+        self._of_smooths: set[Term] = set()
+        self._has_smooths = self._names_groups = False
+        self.named: dict[Use, None] = {}
+        self.offsets: list[Expression] = []
+        self.is_plain = True
 
-    def of(self, node: Any) -> _Terms:
-        # A long sum is a tree as deep as it has terms, so its spine is walked in a loop.
-        steps = []
-        while _symbol(node) in ("+", "-") and len(node.args) == 2:
-            steps.append((_symbol(node), node.args[1]))
-            node = node.args[0]
-        terms = self._operand(node)
-        for symbol, operand in reversed(steps):
+    def sides(self, text: str) -> tuple[Any, Any]:
+        # Imported here because it loads pandas, which predictions have no use for.
+        from formulaic.errors import FormulaicError
+        from formulaic.parser import DefaultFormulaParser
+
+        text, lifted = lift(text, len(self._lifted))
+        self._lifted |= lifted
+        try:
+            tree = DefaultFormulaParser(include_intercept=False).get_ast(text)
+        except (FormulaicError, SyntaxError, ValueError, LookupError, AttributeError, MemoryError) as error:
+            reason = re.split(r"\n", str(error) or "it has a syntax error")[0].rstrip(".")
+            reason = re.sub(r"\0\d+", lambda name: str(self._lifted.get(name[0], "")), reason)
+            raise invalid(f"{reason}. Write it like `y ~ x1 * x2`, with backticks around unusual names") from None
+        if _symbol(tree) != "~" or len(tree.args) != 2 or _symbol(tree.args[0]):
+            raise invalid("it needs one response column, then `~`, then the terms, like `y ~ x1 * x2`")
+        return tree.args[0], tree.args[1]
+
+    def syntax(self, token: Any) -> Syntax:
+        text, vocabulary = str(token.token), self._vocabulary
+        if isinstance(call := self._lifted.get(text), str):
+            return Name(column) if (column := vocabulary.column_like(call)) else parse_call(call)
+        if call is not None:
+            raise invalid(f"`{call}` must stand right of the `~`")
+        if token.kind.value == "name" or text in vocabulary.columns:
+            return Name(text)
+        if token.kind.value == "python":
+            raise invalid(f"`{text}` is code or a function call that is not supported. For arithmetic, use `I()`")
+        raise invalid(f"{text} is not a column. Put a name that is a number or has spaces in backticks")
+
+    def whole(self, node: Any, reserved: set[str]) -> list[Term]:
+        calls = (one for one in self._lifted.values() if isinstance(one, str) and not self._vocabulary.column_like(one))
+        self._has_smooths = any(one.partition("(")[0].strip() in SMOOTHS for one in calls)
+        steps = [(symbol, one) for symbol, one in _summands(node) if symbol == "-" or not self._takes_offset(one)]
+        self._reserved = reserved.union(*(one.columns for one in self.offsets))
+        terms = self._sum(steps)
+        if self._has_smooths:
+            # In R an interaction also spans the lower-order terms that the formula leaves out.
+            terms = self._complete(terms, self._of_smooths)
+        return [term for term in terms if term and not _is_within_a_curve(term, terms)]
+
+    def knots(self, term: Term, use: Use) -> int:
+        return self._knots.get((term, use), (False, 0))[1]
+
+    def _takes_offset(self, node: Any) -> bool:
+        text = None if _symbol(node) else self._lifted.get(str(node.token))
+        if not (isinstance(text, str) and text.startswith("offset") and isinstance(call := self.syntax(node), Call)):
+            return False
+        if call.function == "offset":
+            self.offsets.append(reading_columns(*self._vocabulary.arguments(call, 1)))
+        return call.function == "offset"
+
+    def _of(self, node: Any) -> _Terms:
+        return self._sum(_summands(node))
+
+    def _sum(self, steps: Iterable[tuple[str, Any]]) -> _Terms:
+        terms: _Terms = {}
+        for symbol, operand in steps:
             if symbol == "+":
-                terms.update(self.of(operand))
+                terms.update(self._operand(operand))
                 self._check(terms)
             else:
                 for term in self._removable(operand):
@@ -133,39 +181,114 @@ class _Expansion:
         return terms
 
     def _removable(self, node: Any) -> _Terms:
-        terms = self.of(node)
+        terms = self._of(node)
         if frozenset() in terms:
-            raise _invalid("the intercept is always in the model, so leave out `- 1` and `+ 0`")
+            raise invalid("the intercept is always in the model, so leave out `- 1` and `+ 0`")
         return terms
 
     def _operand(self, node: Any) -> _Terms:
         symbol = _symbol(node)
         if symbol is None:
-            if node.kind.value == "value" and node.token == "1":
-                return {frozenset(): None}
-            return self._main_effects([_name(node, self._columns)])
+            return self._leaf(node)
         if symbol == ".":
-            return self._main_effects([name for name in self._columns if name not in self._reserved])
+            return self._main_effects(Name(name) for name in self._vocabulary.columns if name not in self._reserved)
+        if symbol in ("+", "-") and len(node.args) == 2:
+            return self._of(node)
         if symbol == "+":
-            return self.of(node.args[0])
+            return self._of(node.args[0])
         if symbol == "-":
             self._removable(node.args[0])
             return {}
         if symbol in (":", "*"):
-            left, right = (self.of(argument) for argument in node.args)
+            left, right = (self._of(argument) for argument in node.args)
             return self._cross(left, right, {**left, **right} if symbol == "*" else {})
+        if symbol == "/":
+            return self._nested(*map(self._of, node.args))
         if symbol in ("^", "**"):
             return self._power(*node.args)
-        raise _invalid(f"`{symbol}` is not one of its operators, which are + - : * ^ . and parentheses")
+        raise invalid(f"`{symbol}` is not one of its operators, which are + - : * / ^ . and parentheses")
 
-    def _main_effects(self, names: list[str]) -> _Terms:
-        self.named.update(dict.fromkeys(names))
-        return self._check({frozenset([name]): None for name in names})
+    def _leaf(self, token: Any) -> _Terms:
+        if _is_constant(token):
+            return {frozenset(): None}
+        if isinstance(lifted := self._lifted.get(str(token.token)), Bar):
+            return self._random_effects(lifted)
+        syntax = self.syntax(token)
+        if isinstance(syntax, Call) and syntax.function in SMOOTHS:
+            return self._smooth(read_smooth(syntax, str(lifted), self._vocabulary, MAX_ORDER))
+        return self._main_effects([syntax])
+
+    def _main_effects(self, all_syntax: Iterable[Syntax]) -> _Terms:
+        uses = list(map(self._vocabulary.use, all_syntax))
+        if self._names_groups:
+            uses = [self._vocabulary.typed(use, "nominal") for use in uses]
+        elif self._has_smooths:
+            uses = [Use(use.expression, use.type or "parametric") for use in uses]
+        self.named.update(dict.fromkeys(uses))
+        return self._check({frozenset([use]): None for use in uses})
+
+    def _smooth(self, smooth: Smooth) -> _Terms:
+        self.is_plain = False
+        self.named.update(dict.fromkeys(smooth.uses))
+        self._of_smooths.update(smooth.terms)
+        for term in smooth.terms:
+            for use in term & smooth.knots.keys():
+                given = term in smooth.own, smooth.knots[use]
+                self._knots[term, use] = max(self._knots.get((term, use), given), given)
+        return self._cross(dict.fromkeys(smooth.terms), {frozenset(): None}, {})
+
+    def _random_effects(self, bar: Bar) -> _Terms:
+        self.is_plain = False
+        left, right = (self.sides(f"y ~ {side}")[1] for side in (re.sub(r"^(0|-\s*1)\s*\+", "", bar.left), bar.right))
+        slopes = [[self._as_line(use) for use in self._in_order(term)] for term in self._of(left) if term]
+        n_effects = sum(1 + any(use.is_factor for use in one) for one in slopes) + (not re.match(r"0|-\s*1", bar.left))
+        if n_effects > 1 and not bar.independent:
+            raise invalid(
+                f"the correlated effects of `{bar}` have no equal here. For independent ones, write "
+                f"`({bar.left} || {bar.right})`"
+            )
+        self._names_groups = True
+        groups = [self._joined(term) for term in self._of(right) if term]
+        self._names_groups = False
+        if not groups:
+            raise invalid(f"`{bar}` needs a factor right of its bar")
+        lines = dict.fromkeys([frozenset(), *map(frozenset, slopes)])
+        return self._complete(self._cross(lines, dict.fromkeys(groups), {}))
+
+    def _as_line(self, use: Use) -> Use:
+        line = use if use.is_factor else Use(use.expression, "parametric")
+        self.named[line] = None
+        return line
+
+    def _nested(self, outer: _Terms, inner: _Terms) -> _Terms:
+        """`a / b` is `a`, and `b` within each combination of `a`'s variables."""
+        self.is_plain = False
+        within = self._cross({self._joined(frozenset().union(*outer)): None}, inner, {})
+        return self._check(outer | self._complete(dict.fromkeys(map(self._joined, within))))
+
+    def _joined(self, term: Term) -> Term:
+        """With one factor for the combinations of its factors."""
+        factors = [use for use in self._in_order(term) if use.is_factor]
+        if len(factors) < 2:
+            return term
+        self.named[joined := self._vocabulary.combined(factors)] = None
+        return term.difference(factors) | {joined}
+
+    def _complete(self, terms: _Terms, but: Collection[Term] = ()) -> _Terms:
+        """With their lower-order terms."""
+        found: _Terms = {}
+        for term in terms:
+            found.update(dict.fromkeys([term] if term in but else with_margins(self._in_order(term))))
+            self._check(found)
+        return found
+
+    def _in_order(self, term: Term) -> list[Use]:
+        return [use for use in self.named if use in term] if len(term) > 1 else list(term)
 
     def _power(self, base: Any, exponent: Any) -> _Terms:
         if _symbol(exponent) or not re.fullmatch(r"[1-9]\d{0,8}", str(exponent.token)):
-            raise _invalid("`^` takes a whole number, as in `(a + b + c)^2`")
-        terms = factors = self.of(base)
+            raise invalid("`^` takes a whole number, as in `(a + b + c)^2`")
+        terms = factors = self._of(base)
         for _ in range(min(int(exponent.token), MAX_ORDER + 1) - 1):
             terms = self._cross(terms, factors, dict(terms))
         return terms
@@ -175,7 +298,8 @@ class _Expansion:
             for second in right:
                 term = first | second
                 if len(term) > MAX_ORDER:
-                    raise _invalid(f"`{':'.join(sorted(term))}` joins more than {MAX_ORDER} variables")
+                    label = ":".join(sorted(use.expression.text() for use in term))
+                    raise invalid(f"`{label}` joins more than {MAX_ORDER} variables")
                 terms[term] = None
             self._check(terms)
         return terms
@@ -188,3 +312,18 @@ class _Expansion:
                 "Name fewer columns or interactions.",
             )
         return terms
+
+
+def _summands(node: Any) -> list[tuple[str, Any]]:
+    """A long sum is a tree as deep as it has terms, so its spine is walked in a loop."""
+    steps = []
+    while (symbol := _symbol(node)) in ("+", "-") and len(node.args) == 2:
+        steps.append((str(symbol), node.args[1]))
+        node = node.args[0]
+    return [("+", node), *reversed(steps)]
+
+
+def _is_within_a_curve(term: Term, terms: _Terms) -> bool:
+    """A cubic spline has the straight line in it."""
+    lines = (use for use in term if use.type == "parametric")
+    return any(term - {line} | {Use(line.expression, kind)} in terms for line in lines for kind in (None, "cubic"))

@@ -1,41 +1,46 @@
 """Checks a fit's options against a table's columns, before any row is read."""
 
-import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from ssanova.errors import InputError
 from ssanova.families import ResponseFamily, family_of
-from ssanova.kernels import FACTORS
 from ssanova.limits import Limits
-from ssanova.options import Binomial, FitOptions, Fixed, KernelBasis, Variable, VariableType
+from ssanova.options import Binomial, FitOptions, Fixed, KernelBasis, VariableType
 from ssanova.tables import Column, find_column
-from ssanova.tables.values import to_level, to_number
-from ssanova.terms.formula import parse_formula, parse_terms
+from ssanova.terms.expressions import COLUMN, Expression, Transforms
+from ssanova.terms.formula import Formula, parse_formula, parse_terms
+from ssanova.terms.naming import Naming, plain_formula
+from ssanova.terms.specs import PredictorSpec, specs_of
 from ssanova.terms.structure import Predictor, Structure
+from ssanova.terms.uses import Use, Vocabulary
 
 
 @dataclass(frozen=True)
-class PredictorSpec:
-    """What is known of a predictor before the scan. None leaves the choice to the data."""
+class Terms:
+    """As in `Structure`, with the variables by their place in `Plan.specs`."""
 
-    column: Column
-    type: VariableType | None
-    domain: tuple[float, float] | None
-    levels: tuple[str, ...] | None
+    terms: tuple[tuple[int, ...], ...]
+    knots: tuple[tuple[int, ...], ...]
 
-    @property
-    def is_factor(self) -> bool:
-        return self.type in FACTORS
+    @classmethod
+    def of(cls, formula: Formula, uses: Sequence[Use]) -> "Terms":
+        position = {use: index for index, use in enumerate(uses)}
+        ordered = [
+            sorted(zip(map(position.__getitem__, term), knots, strict=True))
+            for term, knots in zip(formula.terms, formula.knots, strict=True)
+        ]
+        return cls(*(tuple(tuple(pair[side] for pair in term) for term in ordered) for side in (0, 1)))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`series` is the column whose changes start a new series of autocorrelated errors.
+    """`series` is the column whose changes start a new series of autocorrelated errors. Any other may be computed, by
+    the `transforms`.
 
-    `specs` has the predictors of both `terms` and `spread_terms`. A binomial response may have two `response_levels`,
-    which stand for 0 and 1.
+    `specs` has the predictors of both `mean` and `spread`. A binomial response may have two `response_levels`, which
+    stand for 0 and 1. `plain_formula` has the terms that mgcv's or lme4's notation was taken for.
     """
 
     options: FitOptions
@@ -45,8 +50,10 @@ class Plan:
     offset: Column | None
     series: Column | None
     specs: tuple[PredictorSpec, ...]
-    terms: tuple[tuple[int, ...], ...]
-    spread_terms: tuple[tuple[int, ...], ...] | None
+    mean: Terms
+    spread: Terms | None
+    transforms: Transforms
+    plain_formula: str | None
     response_levels: tuple[str, str] | None = None
 
     @cached_property
@@ -59,10 +66,19 @@ class Plan:
         return isinstance(family, Binomial) and (self.response.type == "category" or family.positive is not None)
 
     @property
+    def roles(self) -> list[Column]:
+        """The columns beside the predictors."""
+        return [column for column in (self.response, self.weights, self.offset, self.series) if column]
+
+    @property
+    def needed(self) -> list[Column]:
+        """A row that lacks one of these is left out."""
+        return [*(spec.column for spec in self.specs if self.options.missing == "drop"), *self.roles]
+
+    @cached_property
     def columns(self) -> tuple[Column, ...]:
-        """Every column that the fit reads, once each."""
-        used = [*(spec.column for spec in self.specs), self.response, self.weights, self.offset, self.series]
-        return tuple({column.name: column for column in used if column}.values())
+        """Every column of the table that the fit reads, once each."""
+        return self.transforms.inputs([*(spec.column for spec in self.specs), *self.roles])
 
 
 def make_plan(
@@ -70,40 +86,70 @@ def make_plan(
 ) -> Plan:
     limits = limits or Limits()
     _require_supported(options)
-    by_name = {column.name: column for column in columns}
-    names = list(by_name)
-    weights, offset = (
-        None if name is None else _numeric(by_name[find_column(name, names)], role)
+    vocabulary = Vocabulary(columns, options.variables)
+    by_name, naming = vocabulary.columns, Naming(vocabulary)
+    weights, offsets = (
+        [] if name is None else [Expression.of(_numeric(by_name[find_column(name, by_name)], role).name)]
         for name, role in ((options.weights, "weight column"), (options.offset, "offset"))
     )
-    reserved = [column.name for column in (weights, offset) if column]
-    formula = parse_formula(options.formula, names, limits, reserved)
-    response = _response(by_name[formula.response], options)
-    spread = None if options.spread is None else parse_terms(options.spread, formula.response, names, limits, reserved)
-    variables = tuple(dict.fromkeys([*formula.variables, *(spread.variables if spread else ())]))
-    settings = {find_column(name, names): variable for name, variable in options.variables.items()}
-    for name in sorted(settings.keys() - set(variables)):
-        raise InputError(
-            "unused_variable", f"`variables` names `{name}`, which is not a predictor in the formula.", name
-        )
-    specs = tuple(_spec(by_name[name], settings.get(name, Variable())) for name in variables)
+    reserved = [one.column for one in (*weights, *offsets)]
+    formula = parse_formula(options.formula, vocabulary, limits, reserved)
+    reserved += [name for one in formula.offsets for name in one.columns]
+    spread = (
+        None if options.spread is None else parse_terms(options.spread, formula.response, vocabulary, limits, reserved)
+    )
+    if formula.response.function == "cbind":
+        weights.append(Expression("+", formula.response.arguments))
+    response = _response(naming.column(formula.response), formula.response, options)
+    uses = tuple(dict.fromkeys([*formula.variables, *(spread.variables if spread else ())]))
+    specs = specs_of(uses, naming.variables(uses), vocabulary, options)
     for spec in specs:
         limits.require_levels(spec.column.name, len(spec.levels or ()))
-    position = {name: index for index, name in enumerate(variables)}
-    terms = tuple(tuple(position[name] for name in term) for term in formula.terms)
-    spread_terms = (
-        None if spread is None else tuple(tuple(sorted(position[name] for name in term)) for term in spread.terms)
+    groups = options.autocorrelation.groups if options.autocorrelation else None
+    plan = Plan(
+        options,
+        limits,
+        response,
+        naming.joined("*", weights),
+        naming.joined("+", list(dict.fromkeys([*formula.offsets, *offsets]))),
+        None if groups is None else by_name[find_column(groups, by_name)],
+        specs,
+        Terms.of(formula, uses),
+        Terms.of(spread, uses) if spread else None,
+        naming.transforms,
+        None if formula.is_plain else plain_formula(formula, vocabulary),
     )
-    if isinstance(options.selector, Fixed) and options.selector.theta is not None:
-        require_labels(options.selector.theta, *_labels(specs, terms))
-    last = max(options.basis.rows or [-1]) if isinstance(options.basis, KernelBasis) else -1
-    if n_rows is not None and last >= n_rows:
+    _require_main_effects(plan)
+    if isinstance(options.basis, KernelBasis):
+        _require_of_kernel_basis(plan, options.basis, n_rows)
+    # The subspaces of missing values are known only after the scan.
+    if isinstance(options.selector, Fixed) and options.selector.theta is not None and options.missing == "drop":
+        require_labels(options.selector.theta, *_labels(specs, plan.mean.terms))
+    return plan
+
+
+def _require_main_effects(plan: Plan) -> None:
+    for variable, spec in enumerate(plan.specs):
+        if spec.shape and (variable,) not in plan.mean.terms:
+            name = spec.column.name
+            message = f"`{name}` has a `shape`, which holds for its main effect, and the formula has none. Add it."
+            raise InputError("invalid_variable", message, name)
+
+
+def _require_of_kernel_basis(plan: Plan, basis: KernelBasis, n_rows: int | None) -> None:
+    if any(map(any, plan.mean.knots)):
+        message = (
+            "The formula's `k` sets knots, and the `kernel` basis has none. Use the `spline` basis, or leave out `k`."
+        )
+        raise InputError("unsupported_combination", message)
+    if any(spec.shape for spec in plan.specs):
+        raise InputError(
+            "unsupported_combination", "A `shape` does not work on the `kernel` basis. Use the `spline` basis."
+        )
+    if n_rows is not None and (last := max(basis.rows or [-1])) >= n_rows:
         raise InputError(
             "no_such_row", f"The basis's `rows` name row {last:,}, and the last is {n_rows - 1:,}: they count from 0."
         )
-    groups = options.autocorrelation.groups if options.autocorrelation else None
-    series = None if groups is None else by_name[find_column(groups, names)]
-    return Plan(options, limits, response, weights, offset, series, specs, terms, spread_terms)
 
 
 def _require_supported(options: FitOptions) -> None:
@@ -124,7 +170,13 @@ def _require_supported(options: FitOptions) -> None:
         raise InputError("unsupported_combination", reason)
 
 
-def _response(column: Column, options: FitOptions) -> Column:
+def _response(column: Column, expression: Expression, options: FitOptions) -> Column:
+    family = options.family
+    if expression.function == "cbind" and not isinstance(family, Binomial):
+        message = f"`{column.name}` counts successes and failures, and does not work with the `{family.name}` family."
+        raise InputError("unsupported_combination", f"{message} Set `family` to `binomial`.")
+    if expression.function != COLUMN and isinstance(family, Binomial) and family.positive is not None:
+        raise InputError("unsupported_combination", f"`positive` names a level, and `{column.name}` has none.")
     if column.type == "category" and isinstance(options.family, Binomial):
         return column
     return _numeric(
@@ -162,36 +214,3 @@ def _numeric(column: Column, role: str, advice: str = "") -> Column:
             column.name,
         )
     return column
-
-
-def _spec(column: Column, variable: Variable) -> PredictorSpec:
-    def refuse(reason: str) -> InputError:
-        return InputError("invalid_variable", f"`{column.name}` {reason}.", column.name)
-
-    kind = variable.type
-    if kind is None and (column.type in ("category", "boolean") or variable.levels is not None):
-        kind = "nominal"
-    if kind in FACTORS:
-        if column.type == "datetime":
-            raise refuse(f"is a datetime, so it cannot be {kind}. Read it with `types={column.name}:category`")
-        if variable.domain is not None:
-            raise refuse(f"is {kind}, so it takes `levels` and no `domain`")
-        column = replace(column, warnings=tuple(one for one in column.warnings if one.code != "long_integers"))
-        if variable.levels is None:
-            return PredictorSpec(column, kind, None, None)
-        levels = tuple(level for level in map(to_level, variable.levels) if level is not None)
-        if len(set(levels)) < max(len(variable.levels), 2):
-            raise refuse("needs at least two `levels`, none of them empty or repeated")
-        return PredictorSpec(column, kind, None, levels)
-    if column.type == "category":
-        raise refuse(f"is a category, so it cannot be {kind}. Its possible types are {' and '.join(FACTORS)}")
-    if variable.levels is not None:
-        raise refuse(f"is {kind}, so it takes a `domain` and no `levels`")
-    if variable.domain is None:
-        if kind == "periodic":
-            raise refuse("is periodic, so it needs a `domain` of one whole period, such as [0, 24] for hours")
-        return PredictorSpec(column, kind, None, None)
-    low, high = (to_number(end, column) for end in variable.domain)
-    if not (low < high and math.isfinite(high - low)):
-        raise refuse("needs a `domain` of two finite values, the lower first")
-    return PredictorSpec(column, kind, (low, high), None)

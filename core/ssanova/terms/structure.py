@@ -1,6 +1,7 @@
 """The ANOVA decomposition: predictors, terms, and each term's subspaces."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -9,7 +10,8 @@ import numpy as np
 
 from ssanova.errors import InputError
 from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
-from ssanova.options import VariableType
+from ssanova.kernels.nominal import Indicator
+from ssanova.options import Shape, VariableType
 from ssanova.runtime.arrays import Floats
 from ssanova.tables import Column
 from ssanova.tables.matching import LevelMatcher
@@ -18,14 +20,30 @@ from ssanova.tables.matching import LevelMatcher
 Role = Literal["main_effect", "interaction", "interaction_without_margin"]
 
 
+def show(column: Column, value: float) -> str:
+    """A value in the data's units, as a message gives it."""
+    if column.type == "datetime" and abs(value) < 9e12:
+        return str(np.datetime64(round(value * 1e6), "us")).removesuffix(".000000")
+    return f"{value:.12g}"
+
+
 @dataclass(frozen=True)
 class Predictor:
-    """A column as the model uses it. A factor has `levels`; any other type has a `domain`."""
+    """A column as the model uses it. A factor has `levels`; any other type has a `domain`.
+
+    With `missing="keep"`, a missing value stands at `fill`: a number in the data's units, or a code. `has_missing` says
+    that the fit saw some. Those of a number or an ordinal factor get their effect from another predictor, which
+    `is_indicator` of them.
+    """
 
     column: Column
     type: VariableType
     domain: tuple[float, float] = (0.0, 1.0)
     levels: tuple[str, ...] = ()
+    shape: Shape | None = None
+    fill: float | None = None
+    has_missing: bool = False
+    is_indicator: bool = False
 
     @property
     def name(self) -> str:
@@ -37,6 +55,8 @@ class Predictor:
 
     @cached_property
     def kernel(self) -> Kernel:
+        if self.is_indicator:
+            return Indicator(2)
         return FACTORS[self.type](len(self.levels)) if self.is_factor else CONTINUOUS[self.type]()
 
     @cached_property
@@ -48,10 +68,7 @@ class Predictor:
         return LevelMatcher(self.column, self.levels)
 
     def show(self, value: float) -> str:
-        """A value in the data's units, as a message gives it."""
-        if self.column.type == "datetime" and abs(value) < 9e12:
-            return str(np.datetime64(round(value * 1e6), "us")).removesuffix(".000000")
-        return f"{value:.12g}"
+        return show(self.column, value)
 
     def from_unit(self, units: Floats) -> list[float] | list[str]:
         """As a request would give them: numbers, ISO text for datetimes, and a factor's levels."""
@@ -86,10 +103,31 @@ class Subspace:
 
 @dataclass(frozen=True)
 class Structure:
-    """Each term lists its variables by their place in `predictors`. The constant is not among the terms."""
+    """Each term lists its variables by their place in `predictors`. The constant is not among the terms.
+
+    `knots` may have, for each variable of each term, the formula's `k` or 0.
+    """
 
     predictors: tuple[Predictor, ...]
     terms: tuple[tuple[int, ...], ...]
+    knots: tuple[tuple[int, ...], ...] = ()
+
+    def own_knots(self, term: int) -> dict[int, int]:
+        """By variable, where the formula sets them."""
+        pairs = zip(self.terms[term], self.knots[term], strict=True) if self.knots else ()
+        return {variable: count for variable, count in pairs if count}
+
+    @cached_property
+    def sets_knots(self) -> bool:
+        return any(map(any, self.knots))
+
+    def only(self, terms: Sequence[int], without: int | None = None) -> "Structure":
+        """Those terms, less the variable `without`."""
+        rests = [tuple(one for one in self.terms[term] if one != without) for term in terms]
+        knots = [
+            tuple(self.own_knots(term).get(one, 0) for one in rest) for term, rest in zip(terms, rests, strict=True)
+        ]
+        return Structure(self.predictors, tuple(rests), tuple(knots))
 
     @cached_property
     def term_labels(self) -> tuple[str, ...]:

@@ -15,11 +15,13 @@ from ssanova.bases.grouped.raw import GroupedRaw, split
 from ssanova.bases.grouped.sums import LaggedSums, PartitionSums
 from ssanova.bases.grouped.surface import GroupedSurface, by_level
 from ssanova.bases.spline.accumulator import RawGram
+from ssanova.bases.spline.anova import Anova
 from ssanova.bases.spline.autocorrelation import LaggedGrams
 from ssanova.bases.spline.basis import SplineFitter
 from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import SplineProblem
+from ssanova.bases.spline.surface import SplineSurface
 from ssanova.errors import Notice
 from ssanova.kernels import SMOOTH
 from ssanova.options import Autocorrelation, SplineBasis
@@ -29,7 +31,8 @@ from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
-from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.solvers.ridge import NULL, Posterior, Solution
+from ssanova.solvers.significance import Noise, random_effect_p_value
 
 
 class GroupedFitter(SplineFitter):
@@ -105,20 +108,36 @@ class GroupedFitter(SplineFitter):
         own = list(zip(groupings, by_level(groupings, coefficients), strict=True))
         return lambda points: function(points) + sum(one.values(points, effects) for one, effects in own)
 
-    def _surface(
-        self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]
-    ) -> Surface:
-        shared, groupings = self._split(columns)
-        first, raw = np.arange(len(shared)), self._plain or self._raw
+    def _anova(self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]) -> Anova:
+        shared = self._split(columns)[0]
+        first = np.arange(len(shared))
+        return super()._anova(shared, posterior.take(first, self._own), plain.take(first), anova_ratios)
+
+    def _surface(self, columns: Features, posterior: Posterior, plain: Gram, anova: Anova) -> Surface:
+        (shared, groupings), raw = self._split(columns), self._plain or self._raw
         assert isinstance(raw, GroupedRaw)
-        part = posterior.take(first, self._own)
-        surface = self._spline_surface(shared, part, plain.take(first), anova_ratios)
+        part = posterior.take(np.arange(len(shared)), self._own)
+        surface = SplineSurface(self._space.layout, shared, part, anova, part.gram)
         means = raw.level_means(columns, self._is_reweighted)
-        return GroupedSurface(self._whole, replace(surface, plain_gram=part.gram), groupings, posterior, plain, means)
+        return GroupedSurface(self._whole, surface, groupings, posterior, plain, means)
+
+    def _p_values(self, anova: Anova, gram: Gram, solution: Solution) -> Callable[[Noise], Floats]:
+        whole, of_shared = self._whole, super()._p_values(anova, gram, solution)
+        log_moments = self._candidates.log_ratios_for_edf(0)
+
+        def p_values(noise: Noise) -> Floats:
+            found = dict(zip(anova.structure.terms, of_shared(noise), strict=True))
+            for index, term in enumerate(whole.terms):
+                if term not in found:
+                    own = {place: log_moments[place] for place, one in enumerate(whole.penalised) if one.term == index}
+                    found[term] = random_effect_p_value(solution, own, noise)
+            return np.array([found[term] for term in whole.terms])
+
+        return p_values
 
     def _knots(self) -> tuple[int, ...]:
         whole = self._whole
-        knots = dict(zip(self._space.structure.terms, self._space.knots, strict=True))
+        knots = dict(zip(self._space.structure.terms, super()._knots(), strict=True))
         for factor in (one.variable for one in self._groupings):
             terms = [term for term in whole.terms if factor in term and len(term) > 1]
             knots |= zip(terms, level_knots(whole, factor, self._training.n, self._requested), strict=True)

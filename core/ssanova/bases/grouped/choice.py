@@ -49,13 +49,13 @@ def shared_terms(structure: Structure, factors: Sequence[int]) -> list[int]:
 
 def shared_structure(structure: Structure, factors: Sequence[int]) -> Structure:
     """The terms that all levels have in common."""
-    return Structure(structure.predictors, tuple(structure.terms[one] for one in shared_terms(structure, factors)))
+    return structure.only(shared_terms(structure, factors))
 
 
 def level_structure(structure: Structure, factor: int) -> Structure:
     """One level's function: the factor's interactions without it. Its main effect is that function's constant."""
-    rests = (tuple(one for one in term if one != factor) for term in structure.terms if factor in term)
-    return Structure(structure.predictors, tuple(rest for rest in rests if rest))
+    terms = [index for index, term in enumerate(structure.terms) if factor in term and len(term) > 1]
+    return structure.only(terms, without=factor)
 
 
 def level_knots(structure: Structure, factor: int, n: int, requested: Sequence[int] | None) -> list[int]:
@@ -83,5 +83,8 @@ def level_width(
             return kernel.size - 1
         return min(knots + 3, distinct[variable] + 1) if SMOOTH in kernel.parts else 1
 
-    pairs = zip(level_structure(structure, factor).terms, level_knots(structure, factor, n, requested), strict=True)
-    return ((factor,) in structure.terms) + sum(math.prod(size(one, knots) for one in rest) for rest, knots in pairs)
+    own, counts = level_structure(structure, factor), level_knots(structure, factor, n, requested)
+    return ((factor,) in structure.terms) + sum(
+        math.prod(size(one, own.own_knots(term).get(one, counts[term])) for one in rest)
+        for term, rest in enumerate(own.terms)
+    )

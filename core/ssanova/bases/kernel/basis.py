@@ -11,7 +11,7 @@ import numpy as np
 
 from ssanova.bases.base import Choose, Pool, SolvedFit, Step
 from ssanova.bases.kernel import compiled
-from ssanova.bases.kernel.decomposition import decompose
+from ssanova.bases.kernel.decomposition import decompose, p_values
 from ssanova.bases.kernel.functions import KernelFunctions
 from ssanova.bases.kernel.grams import GramSource, Stacked, Streamed, Sum, sum_of_blocks
 from ssanova.bases.kernel.problem import KernelProblem
@@ -110,7 +110,8 @@ class KernelFitter:
         by_term = decompose(self._functions, state.theta, d, state.whitening @ whitened, self._sum_over_all_rows)
         surface = KernelSurface(self._functions, state.theta, state.whitening, posterior, by_term)
         edf = problem.subspace_edf(state) if self._n_groups != 1 else solution.by_group(1 - solution.shrinkage)
-        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple((solution.ridge.aliased - 1).tolist()))
+        aliased, tests = tuple((solution.ridge.aliased - 1).tolist()), partial(p_values, by_term, solution.log_ratios)
+        return SolvedFit(surface, solution.rss, solution.edf, edf, aliased, tests)
 
     def _sum_over_all_rows(self, task: Callable[[Rows], Sum]) -> Sum:
         return self._source.over_rows(partial(sum_of_blocks, task), add)

@@ -9,7 +9,8 @@ from ssanova.bases.kernel.grams import SumOverRows
 from ssanova.rows.encoding import Rows
 from ssanova.runtime.arrays import Floats
 from ssanova.solvers.gram import Gram
-from ssanova.solvers.ridge import NULL
+from ssanova.solvers.ridge import NULL, Ridge
+from ssanova.solvers.significance import Noise, TermEstimate
 
 # Shared among the terms, for a projection to work with.
 _SPARE_COLUMNS = 150
@@ -41,3 +42,22 @@ def decompose(
         np.concatenate([d, is_fit]),
         len(structure.terms),
     )
+
+
+def p_values(decomposition: Decomposition, log_ratios: Floats, noise: Noise) -> Floats:
+    """Each term is tested on its smoothest functions, under its fitted smoothing, beside the others as they are."""
+    terms, groups = decomposition.terms, decomposition.groups
+    is_fit = (groups == NULL) & (np.append(groups[1:], NULL) != NULL)
+
+    def of_term(term: int) -> float:
+        columns = np.flatnonzero(~is_fit | (terms != term))
+        gram, own = decomposition.gram.take(columns), np.flatnonzero(terms[columns] == term)
+        solution, square = Ridge(gram, groups[columns]).solve(log_ratios), np.ix_(own, own)
+        covariance, sums = solution.covariance()[square], gram.xx[0, own]
+        centred = gram.xx[square] - np.outer(sums, sums) / gram.xx[0, 0]
+        mean, prices = solution.coefficients()[own], solution.prices()[own]
+        return (
+            TermEstimate(mean, covariance, covariance, covariance, prices, lambda: centred).estimable().p_value(noise)
+        )
+
+    return np.array([of_term(term) for term in range(decomposition.parts.shape[1])])

@@ -143,6 +143,11 @@ class Anova:
                     found[lower] -= moved
         return np.concatenate([found[term] for term in support])
 
+    def on_own_columns(self, term: int, whole: Floats) -> Floats:
+        """As `coefficients` for one term, but only those of its own columns, which settle the rest."""
+        before = sum(self._starts[one + 2] - self._starts[one + 1] for one in self.support([term]) if one < term)
+        return self.coefficients([term], whole)[before:][: self._starts[term + 2] - self._starts[term + 1]]
+
     def parts(self, whole: Floats) -> Floats:
         """Each term's coefficients on all columns, a column for each term."""
         parts, moving = np.zeros((len(whole), len(self.structure.terms))), whole.copy()

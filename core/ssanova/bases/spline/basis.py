@@ -15,7 +15,9 @@ from ssanova.bases.spline.autocorrelation import LaggedGrams, estimate_rho
 from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.compiled import sum_of_terms
 from ssanova.bases.spline.layout import Features
-from ssanova.bases.spline.problem import SplineProblem, Tolerances
+from ssanova.bases.spline.problem import ActiveSet, SplineProblem, Tolerances
+from ssanova.bases.spline.shapes import Shaped, hold_shapes, shapes_of
+from ssanova.bases.spline.significance import p_values
 from ssanova.bases.spline.space import SplineSpace
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.bases.spline.thinning import may_thin, thinned
@@ -30,7 +32,8 @@ from ssanova.runtime.threads import Threads
 from ssanova.solvers.criteria import Reml
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.newton import Optimum
-from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.solvers.ridge import NULL, Posterior, Solution
+from ssanova.solvers.significance import Noise
 
 # `Tolerances.min_edf` and `deviance` on all rows.
 _EXACT, _APPROXIMATE, _COARSE = (1e-3, 0.01), (0.01, 0.05), (0.1, 0.15)
@@ -118,16 +121,20 @@ class SplineFitter:
     def step(self, log_ratios: Floats) -> Step:
         # While the smoothing is held, no feature leaves, or an iteration could go back and forth between two sets.
         kept = self._stepped[1] if self._stepped and np.array_equal(self._stepped[0], log_ratios) else None
-        problem = self.all_rows()
-        active, solution = problem.solve(log_ratios, kept)
+        if shapes_of(self._space.structure):
+            active, fit = self._solve(log_ratios, kept)
+            coefficients, rss, edf = fit.surface.posterior.coefficients, fit.rss, fit.edf
+        else:
+            active, solution = self.all_rows().solve(log_ratios, kept)
+            coefficients, rss, edf = solution.coefficients(), solution.rss, solution.edf
         self._stepped = log_ratios, active.chosen
-        columns = self._candidates.columns.take(active.indices)
-        function = self._function(columns, solution.coefficients())
-        return Step(function, np.exp(problem.log_norms(log_ratios)), solution.rss, solution.edf, active.gram.yy)
+        function = self._function(self._candidates.columns.take(active.indices), coefficients)
+        roughness = np.bincount(active.groups + 1, coefficients**2, len(log_ratios) + 1)[1:]
+        return Step(function, np.maximum(roughness, 1e-100), rss, edf, active.gram.yy)
 
     def solve(self, log_ratios: Floats) -> SolvedFit:
         if self._solved is None or not np.array_equal(self._solved.surface.posterior.log_ratios, log_ratios):
-            self._solved = self._thinned(log_ratios)._solve(log_ratios)
+            self._solved = self._thinned(log_ratios)._solve(log_ratios)[1]
         return self._solved
 
     def test_autocorrelation(self) -> tuple[float, float]:
@@ -161,19 +168,41 @@ class SplineFitter:
         other._offered = other._candidates = space.candidates
         return other
 
-    def _solve(self, log_ratios: Floats) -> SolvedFit:
-        offered = self._offered
+    def _solve(self, log_ratios: Floats, kept: Mask | None = None) -> tuple[ActiveSet, SolvedFit]:
+        offered, shapes = self._offered, shapes_of(self._space.structure)
         # The terms are defined under the data's own weights, whatever the fit has made of them.
         shifts = offered.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
         anova_ratios, needed = self._anova_smoothing(log_ratios + shifts)
+        # To turn flat, a curve needs features that it would otherwise have no use for.
+        needed |= np.isin(offered.columns.terms - 1, list(shapes)) | (kept is not None and kept)
         active, solution = self.all_rows().solve(log_ratios, needed)
         columns = offered.columns.take(active.indices)
         posterior = Posterior(active.gram, active.groups, log_ratios, solution.coefficients())
         plain = active.gram if self._plain is None else self._plain.gram(columns, self._threads)
-        surface = self._surface(columns, posterior, plain, anova_ratios)
-        edf = np.maximum(solution.by_group(1 - solution.shrinkage), 0.0)
+        anova, shaped, rss = (
+            self._anova(columns, posterior, plain, anova_ratios),
+            Shaped(posterior.coefficients),
+            solution.rss,
+        )
+        if shapes:
+            shaped = hold_shapes(self._space.layout, columns, anova, solution)
+            posterior, rss = (
+                replace(posterior, coefficients=shaped.coefficients),
+                active.gram.residual_squares(shaped.coefficients),
+            )
         aliased = np.searchsorted(np.flatnonzero(active.groups == NULL), active.ridge.aliased) - 1
-        return SolvedFit(surface, solution.rss, solution.edf, edf, tuple(aliased.tolist()), self._rho, self._knots())
+        return active, SolvedFit(
+            self._surface(columns, posterior, plain, anova),
+            rss,
+            solution.edf - min(sum(shaped.lost_edf.values()), solution.edf - 1),
+            np.maximum(solution.by_group(1 - solution.shrinkage), 0.0),
+            tuple(aliased.tolist()),
+            self._p_values(anova, active.gram, solution),
+            self._rho,
+            self._knots(),
+            shape_costs=shaped.costs,
+            lost_edf=shaped.lost_edf,
+        )
 
     def _anova_smoothing(self, log_ratios: Floats) -> tuple[dict[int, Floats], Mask]:
         """That of each interaction's regression on its lower-order terms, and the features that those need."""
@@ -184,21 +213,19 @@ class SplineFitter:
         return found, self._offered.active_features(least, 0.01, self._most_features)
 
     def _knots(self) -> tuple[int, ...]:
-        return self._space.knots
+        structure = self._space.structure
+        return tuple(max(structure.own_knots(term).values(), default=one) for term, one in enumerate(self._space.knots))
 
-    def _surface(
-        self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]
-    ) -> Surface:
-        return self._spline_surface(columns, posterior, plain, anova_ratios)
+    def _anova(self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]) -> Anova:
+        gram, means = self._under_prior_weights(columns, plain, bool(anova_ratios))
+        fit = replace(posterior, gram=gram)
+        return Anova.of(self._space.structure, columns.terms - 1, fit, means, anova_ratios, self._threads)
 
-    def _spline_surface(
-        self, columns: Features, posterior: Posterior, plain: Gram, anova_ratios: dict[int, Floats]
-    ) -> SplineSurface:
-        space, (gram, means) = self._space, self._under_prior_weights(columns, plain, bool(anova_ratios))
-        anova = Anova.of(
-            space.structure, columns.terms - 1, replace(posterior, gram=gram), means, anova_ratios, self._threads
-        )
-        return SplineSurface(space.layout, columns, posterior, anova, plain)
+    def _surface(self, columns: Features, posterior: Posterior, plain: Gram, anova: Anova) -> Surface:
+        return SplineSurface(self._space.layout, columns, posterior, anova, plain)
+
+    def _p_values(self, anova: Anova, gram: Gram, solution: Solution) -> Callable[[Noise], Floats]:
+        return partial(p_values, anova, gram, solution)
 
     def _under_prior_weights(self, columns: Features, gram: Gram, has_regressions: bool) -> tuple[Gram, Floats]:
         """A Gram and the columns' means. The pass gives the means exactly, and the sample will do for the Gram."""

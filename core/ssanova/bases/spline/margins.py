@@ -49,13 +49,17 @@ class BSplines:
         # No piece meets two B-splines whose indices agree modulo the width, so one spline holds each such class.
         width = self.degree + 1
         classes = np.eye(width)[np.arange(self.size) % width]
-        spline = BSpline.construct_fast(bsplines.extended(self.knots, self.degree), classes, self.degree)
+        spline = self.spline(classes)
         pieces = np.arange(len(self.origins))[:, None]
         lanes = (np.clip(pieces - 1, 0, len(self.knots) - 2) + np.arange(width)) % width
         for power in range(width):
             table[:, power, :width] = spline(self.origins, power)[pieces, lanes] / math.factorial(power)
         table[[0, -1], 1 if self.held else 2 :] = 0.0
         return table
+
+    def spline(self, coefficients: Floats) -> BSpline:
+        """Between the knots."""
+        return BSpline.construct_fast(bsplines.extended(self.knots, self.degree), coefficients, self.degree)
 
     def at(self, points: Floats, coefficients: Floats) -> Floats:
         return margin_features(points, self.origins, self.polynomials, self.buckets, coefficients, self.degree + 1)
@@ -89,12 +93,18 @@ def _knots(kernel: Continuous, distribution: EmpiricalDistribution, count: int, 
 
 
 def numeric_margin(
-    variable: int, kernel: Continuous, distribution: EmpiricalDistribution, count: int, role: Role, thin: bool = True
+    variable: int,
+    kernel: Continuous,
+    distribution: EmpiricalDistribution,
+    count: int,
+    role: Role,
+    thin: bool = True,
+    most: int | None = None,
 ) -> tuple[Margin, Floats]:
     """The margin, and the mean square of each of its features over the data.
 
     The penalised features are rotated to be orthogonal over the data, smoothest first. That leaves the penalty the
-    identity, and lets a solver leave out those that the data cannot tell from 0.
+    identity, and lets a solver leave out those that the data cannot tell from 0. Only the first `most` are kept.
 
     A main effect is also made orthogonal to the null space, which leaves the fit as it is.
     Otherwise one far outlier would make every feature nearly a straight line where the other rows lie.
@@ -126,7 +136,7 @@ def numeric_margin(
         rotation = np.linalg.svd(np.linalg.qr(design @ smooth, mode="r"))[2]
         visible = len(distribution.distinct) - (1 + lines.shape[1] if is_main_effect else 0)
         smooth = smooth @ rotation[: max(visible, 1)].T
-    transform = np.ascontiguousarray(np.hstack([lines, smooth]))
+    transform = np.ascontiguousarray(np.hstack([lines, smooth])[:, :most])
     if near is not None:
         splines = BSplines(near[0] + (near[1] - near[0]) * knots, kernel.degree, held=True)
     return Margin(variable, splines, transform), ((design @ transform) ** 2).sum(axis=0)

@@ -1,5 +1,6 @@
 """How many knots each term's margins get."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +26,8 @@ def knot_counts(
 ) -> tuple[list[int], list[int]]:
     """Each term's knots per variable, and its raw columns. `requested` goes by order, and the default follows it.
 
-    Groupings keep so many `copies` of the raw columns' sums, one for each feature of each level.
+    The formula's `k` goes before both, and is in the columns alone. Groupings keep so many `copies` of the raw columns'
+    sums, one for each feature of each level.
     """
     kernels = [predictor.kernel for predictor in structure.predictors]
 
@@ -48,10 +50,10 @@ def knot_counts(
             grown = max(grown, min(_SHARED_KNOTS / len(structure.terms), _MOST_KNOTS))
         return max(round(grown * shrink ** (1 / smooth)), fewest)
 
-    def size(term: tuple[int, ...], knots: int) -> int:
-        total = 1
+    def size(index: int, usual: int) -> int:
+        term, own, total = structure.terms[index], structure.own_knots(index), 1
         for variable in term:
-            kernel = kernels[variable]
+            kernel, knots = kernels[variable], own.get(variable, usual)
             if isinstance(kernel, Factor):
                 total *= kernel.size
             else:
@@ -62,7 +64,7 @@ def knot_counts(
 
     for step in range(16):
         counts = [count(term, 0.85**step) for term in structure.terms]
-        sizes = [size(term, knots) for term, knots in zip(structure.terms, counts, strict=True)]
+        sizes = list(itertools.starmap(size, enumerate(counts)))
         if sum(sizes) <= _RAW_BUDGET and (copies * sum(sizes) <= _COPIES_BUDGET or step >= _COPIES_STEPS):
             break
     return counts, sizes

@@ -18,6 +18,9 @@ from ssanova.runtime.arrays import Floats
 from ssanova.runtime.threads import Threads
 from ssanova.terms.structure import Role, Structure
 
+# A margin's variable, knots and role, and whether the knots are the formula's `k`.
+_Key = tuple[int, int, Role, bool]
+
 
 @dataclass(frozen=True)
 class SplineSpace:
@@ -66,7 +69,9 @@ class SplineSpace:
 
     @property
     def max_features(self) -> int:
-        return len(self.candidates.groups) if self.own_knots else FEATURES + self.n_discrete
+        return (
+            len(self.candidates.groups) if self.own_knots or self.structure.sets_knots else FEATURES + self.n_discrete
+        )
 
 
 def lay_out(
@@ -79,25 +84,31 @@ def lay_out(
 ) -> tuple[Layout, list[Floats]]:
     """For terms with so many knots. With it come the mean squares of each margin's features."""
     predictors = structure.predictors
-    keys: dict[tuple[int, int, Role], int] = {}
+    keys: dict[_Key, int] = {}
     terms = []
-    for term, knots in zip(structure.terms, counts, strict=True):
+    for index, (term, knots) in enumerate(zip(structure.terms, counts, strict=True)):
         # The widest margin goes last, to fill the runs.
         order = sorted(term, key=lambda variable: getattr(predictors[variable].kernel, "degree", 0))
-        own: list[tuple[int, int, Role]] = [
-            (v, 0, "interaction") if predictors[v].is_factor else (v, knots, role_of(v, term)) for v in order
+        given = structure.own_knots(index)
+        own: list[_Key] = [
+            (v, 0, "interaction", False)
+            if predictors[v].is_factor
+            else (v, given.get(v, knots), role_of(v, term), v in given)
+            for v in order
         ]
         terms.append(tuple(keys.setdefault(key, len(keys)) for key in own))
 
-    def margin(key: tuple[int, int, Role]) -> tuple[Margin, Floats]:
-        variable, knots, role = key
+    def margin(key: _Key) -> tuple[Margin, Floats]:
+        variable, knots, role, is_k = key
         kernel = predictors[variable].kernel
         if isinstance(kernel, Factor):
             return factor_margin(variable, kernel, training.counts[variable])
         distribution = training.distributions[variable]
         # Whoever asks for a knot at every value gets the exact smoothing spline.
         exact = own_knots and knots >= len(distribution.distinct)
-        return numeric_margin(variable, kernel, distribution, knots, role, thin=not exact)
+        return numeric_margin(
+            variable, kernel, distribution, knots, role, thin=not exact, most=knots - 1 if is_k else None
+        )
 
     made = threads.map(margin, keys)
     return Layout([one for one, _ in made], terms), [moments for _, moments in made]

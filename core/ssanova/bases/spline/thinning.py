@@ -78,7 +78,11 @@ def thinned(space: SplineSpace, columns: Features, solution: Solution) -> Spline
 def _curves_of(space: SplineSpace) -> list[int]:
     """The terms that are cubic main effects with knots to spare."""
     layout = space.layout
-    splines = {term: layout.margins[own[0]].splines for term, own in enumerate(layout.terms, 1) if len(own) == 1}
+    splines = {
+        term: layout.margins[own[0]].splines
+        for term, own in enumerate(layout.terms, 1)
+        if len(own) == 1 and not space.structure.own_knots(term - 1)
+    }
     return [term for term, one in splines.items() if one.degree == 3 and len(one.knots) >= 2 * _FEWEST_KNOTS]
 
 

@@ -77,12 +77,13 @@ def lack_of_fit(
 
 
 def _coarse_terms(training: TrainingSet, fit: SolvedFit) -> list[int]:
-    """Those that have a smooth variable with more values than knots."""
+    """Those that have a smooth variable with more values than knots. A shape has a warning of its own."""
     structure, distinct = training.structure, training.distinct
     return [
         index
         for index, term in enumerate(structure.terms)
-        if any(
+        if structure.term_labels[index] not in fit.shape_costs
+        and any(
             SMOOTH in structure.predictors[v].kernel.parts and distinct[v] > (fit.knots[index] if fit.knots else 2)
             for v in term
         )
