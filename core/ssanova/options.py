@@ -27,6 +27,10 @@ class Options(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, validate_by_name=True, serialize_by_alias=True
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """One that an earlier version pickled lacks the newer fields."""
+        super().__setstate__(state | {"__dict__": vars(self.model_construct(**state["__dict__"]))})
+
 
 class Variable(Options):
     """How one predictor enters the model."""

@@ -112,3 +112,23 @@ def test_a_family_is_a_name_or_its_class(client, family):
 def test_a_folder_is_not_uploaded_but_pointed_to_register(tmp_path):
     with pytest.raises(ValueError, match="`register`"):
         Client("http://127.0.0.1:1").upload(tmp_path)
+
+
+def test_mgcvs_formula_with_transforms_gaps_and_a_shape_takes_raw_rows(client):
+    frame = sample().to_pandas().assign(when=pd.date_range("2024-01-01", periods=2000, freq="7h"))
+    frame.loc[::5, "z"] = None
+    formula, options = "y ~ s(sqrt(x), by=site) + s(z, k=6) + hour(when)", {"missing": "keep"}
+    options["variables"] = {"z": ssanova.Variable(shape="convex")}
+    dataset = client.upload(frame)
+    model, expected = client.fit(dataset, formula, **options), ssanova.fit(frame, formula, **options)
+    for data in (dataset, frame, frame.to_dict("records")):
+        assert client.predict(model, data).predictions == pytest.approx(expected.predict(frame))
+    found = client.diagnostics(model)
+    assert found["plain_formula"] == "y ~ sqrt(x) + site + z + hour(when) + sqrt(x):site"
+    assert found["terms"][0]["p_value"] < 1e-6 and model.variables["z"]["shape"] == "convex"
+    with pytest.raises(ServiceError, match="row 1, where `x` is -1"):
+        client.predict(model, [ROW | {"x": -1, "when": "2024-01-01"}])
+    for wrong, code in (("y ~ s(x, bs='ad')", "invalid_formula"), ("y ~ log(x - 0.5)", "undefined_value")):
+        with pytest.raises(ServiceError) as raised:
+            client.fit(dataset, wrong)
+        assert raised.value.code == code

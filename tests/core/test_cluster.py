@@ -71,6 +71,10 @@ CASES = {
     "autocorrelation": ("y ~ x + z", {"autocorrelation": ssanova.Autocorrelation(groups="g")}),
     "autocorrelation in levels": ("by_shop ~ x + shop", {"autocorrelation": ssanova.Autocorrelation(rho=0.1)}),
     "spread": ("y ~ x + z", {"spread": "x"}),
+    "mgcv's": (
+        "y ~ s(sqrt(x), k=9) + s(z) + (1 | g/till)",
+        {"missing": "keep", "variables": {"z": ssanova.Variable(shape="convex")}},
+    ),
     "kernel": ("y ~ x + g", {"basis": ssanova.KernelBasis(rows=tuple(range(1, N, 3001)))}),
 }
 

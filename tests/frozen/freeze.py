@@ -38,6 +38,13 @@ MODELS = {
     "negative_binomial": {"basis": SPLINE, "response": "count", "family": "negative_binomial"},
     "spread": {"basis": SPLINE, "spread": "x + g"},
     "grouped": {"basis": SPLINE, "more": " + x * shop"},
+    "computed": {
+        "basis": SPLINE,
+        "response": "asinh(y)",
+        "more": " + s(log(gappy), k=4) + (1 | g:flag) + offset(2 * t)",
+        "missing": "keep",
+        "variables": VARIABLES | {"log(gappy)": {"shape": "increasing"}},
+    },
 }
 
 
@@ -46,6 +53,7 @@ def responses():
     eta = data["truth"] + np.sin(5 * data["x"]) - 1
     outcome = np.where(random.logistic(eta) > 0, "lost", "won")
     data["shop"] = (np.arange(200) % 140).astype(str)
+    data["gappy"] = [None if row % 4 == 1 else float(one) for row, one in enumerate(data["w"])]
     return pa.table(data | {"outcome": outcome, "count": random.negative_binomial(3, 3 / (3 + np.exp(eta)))})
 
 

@@ -53,6 +53,7 @@ class Projection(Reply):
 DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
     "n": 20000,
     "n_dropped": 0,
+    "plain_formula": None,
     "family": {
         "name": "gaussian",
         "link": "identity",
@@ -89,6 +90,7 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
             "cos_response": 0.98,
             "cos_residual": 0.001,
             "sd": None,
+            "p_value": 0.0,
         }
     ],
     "spread": None,

@@ -11,9 +11,10 @@ def test_the_summary_has_the_figures_every_term_and_the_warnings():
     model = ssanova.fit(mixed_data(200), "y ~ x + g")
     lines = str(model).splitlines()
     assert (lines[0], lines[2].split()[:2]) == ("y ~ x + g", ["rows", "200"])
-    assert lines[5].split()[:3] == [
+    assert lines[5].split()[:4] == [
         "x",
         f"{model.diagnostics.terms[0].edf:.1f}",
+        "<1e-16",
         f"{model.diagnostics.terms[0].share:.3f}",
     ]
     assert "all 200 rows" in str(model)

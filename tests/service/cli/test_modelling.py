@@ -109,3 +109,13 @@ def test_fit_and_predict_take_a_folder_and_fit_takes_a_cluster(run, dask, tmp_pa
     code, output, _ = run("fit", tmp_path / "rows", *arguments)
     assert (code, json.loads(output)["n"], json.loads(output)["workers"]) == (0, 500, 1)
     assert len(run("predict", tmp_path / "model", tmp_path / "rows" / "site=*")[1].splitlines()) == 501
+
+
+def test_fit_takes_mgcvs_formula_missing_and_a_shape(run, tmp_path):
+    frame = sample(500).to_pandas()
+    frame.assign(z=frame.z.mask(frame.index < 50)).to_csv(tmp_path / "rows.csv", index=False)
+    arguments = "--formula", "y ~ s(log1p(x)) + z", "--missing", "keep", "--variables", '{"z": {"shape": "increasing"}}'
+    code, output, _ = run("fit", tmp_path / "rows.csv", *arguments, "--out", tmp_path / "model")
+    assert code == 0 and all(text in output for text in ("rows 500", "log1p(x) + line(z)", "z is held increasing"))
+    predictions = pd.read_csv(io.StringIO(run("predict", tmp_path / "model", tmp_path / "rows.csv")[1]))
+    assert predictions["prediction"].count() == 500

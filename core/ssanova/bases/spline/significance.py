@@ -1,5 +1,7 @@
 """A p-value for each term, as the data's weights define it."""
 
+from functools import cache, partial
+
 import numpy as np
 
 from ssanova.bases.spline.anova import Anova
@@ -13,20 +15,36 @@ def p_values(anova: Anova, gram: Gram, solution: Solution, noise: Noise) -> Floa
     """The `anova` covers the first columns of the `gram` that was solved."""
     count, structure = len(anova.column_terms), anova.structure
     coefficients, covariance = solution.coefficients()[:count], solution.covariance()[:count, :count]
-    prices, receiving = solution.prices(), set().union(*structure.lower_terms)
+    prices = solution.prices()
 
-    def block(term: int) -> TermEstimate:
-        own, lower = anova.own(term), anova.columns(anova.lower(term))
+    @cache
+    def mean_square(term: int) -> float:
+        whole = np.zeros(count)
+        whole[anova.columns(anova.support([term]))] = anova.coefficients([term], coefficients)
+        return float(whole @ gram.xx[:count, :count] @ whole) / gram.n
+
+    def estimate(term: int) -> TermEstimate:
+        own, inner_products = anova.own(term), partial(_inner_products, anova, gram, term)
         mean, with_own, mapped = coefficients[own], covariance[own, own], covariance[own, own]
-        if term in receiving:
+        if higher := [other for other, lower in enumerate(structure.lower_terms) if term in lower]:
             with_all = anova.on_own_columns(term, covariance)
             mean, with_own = anova.on_own_columns(term, coefficients), with_all[:, own]
-            mapped = anova.on_own_columns(term, with_all.T)
-
-        def inner_products() -> Floats:
-            columns, mixing = np.r_[lower, own], np.vstack([-anova.regressions[term], np.eye(len(mean))])
-            return mixing.T @ gram.xx[np.ix_(columns, columns)] @ mixing
-
+            # What an interaction hands down also depends on which rows were drawn, as if it were noise in them.
+            chance = sum(map(mean_square, higher)) / max(noise.dispersion, 1e-100)
+            mapped = anova.on_own_columns(term, with_all.T) + chance * _inverse(inner_products())
         return TermEstimate(mean, mapped, with_own, covariance[own, own], prices[own], inner_products).estimable()
 
-    return np.array([block(term).p_value(noise) for term in range(len(structure.terms))])
+    return np.array([estimate(term).p_value(noise) for term in range(len(structure.terms))])
+
+
+def _inner_products(anova: Anova, gram: Gram, term: int) -> Floats:
+    """Of its columns, less their regressions on the lower-order terms."""
+    regression = anova.regressions[term]
+    columns, mixing = anova.columns([*anova.lower(term), term]), np.vstack([-regression, np.eye(regression.shape[1])])
+    return mixing.T @ gram.xx[np.ix_(columns, columns)] @ mixing
+
+
+def _inverse(products: Floats) -> Floats:
+    """Functions that are 0 at the data get a large variance."""
+    scale = 1 / np.sqrt(np.maximum(products.diagonal(), 1e-100))
+    return np.linalg.inv(products * scale * scale[:, None] + 1e-6 * np.eye(len(scale))) * scale * scale[:, None]

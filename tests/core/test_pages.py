@@ -1,8 +1,9 @@
-"""The examples of docs/families.md run as they stand, and give what the page says."""
+"""The examples of the docs run as they stand, and give what their pages say."""
 
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -10,8 +11,8 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.fixture
 def example(monkeypatch):
-    def run(heading):
-        section = (ROOT / "docs/families.md").read_text(encoding="utf-8").partition(f"## {heading}\n")[2]
+    def run(heading, page="families"):
+        section = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8").partition(f"# {heading}\n")[2]
         names = {}
         exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], names)
         return names
@@ -37,3 +38,13 @@ def test_the_width_of_a_prediction_interval_follows_the_spread(example):
     band = example("Uneven noise")["band"]
     widths = band.upper - band.lower
     assert widths[0] > 1.2 * widths[1]
+
+
+def test_transforms_take_raw_columns(example):
+    model = example("Transforms", "formulas")["model"]
+    assert np.exp(model.predict({"price": [4], "time": ["2024-06-01 12:00"]})) == pytest.approx(44, abs=0.5)
+
+
+def test_mgcvs_formula_is_taken_as_the_page_says(example):
+    plain = example("Coming from mgcv or lme4", "mgcv")["model"].diagnostics.plain_formula
+    assert f"# {plain}\n" in (ROOT / "docs/mgcv.md").read_text(encoding="utf-8")
