@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from ssanova.runtime.arrays import Floats
+from ssanova.runtime.arrays import Floats, Ints
 from ssanova.solvers.dense import root_of
 from ssanova.solvers.ridge import Solution
 
@@ -42,61 +42,77 @@ class Noise:
 class TermEstimate:
     """A term's `coefficients`, with their posterior `covariance` over the dispersion.
 
-    They may have a part of other terms' in them. `own` is the covariance of the term's own coefficients, `with_own`
-    that of the two, and `penalty` is on the own ones. `gram` gives the inner products of the term's functions.
+    They may have a part of other terms' in them. Its `own` coefficients have the `own_covariance` and the `penalty`,
+    and `between` is the covariance of the two. `gram` gives the inner products of the term's functions.
     """
 
     coefficients: Floats
     covariance: Floats
-    with_own: Floats
+    between: Floats
     own: Floats
+    own_covariance: Floats
     penalty: Floats
     gram: Callable[[], Floats]
 
-    def estimable(self) -> "TermEstimate":
-        """Without the columns that were left out as aliased."""
-        kept = np.flatnonzero(self.own.diagonal())
-        if len(kept) == len(self.own):
-            return self
-        square, gram = np.ix_(kept, kept), self.gram
-        matrices = self.covariance[square], self.with_own[square], self.own[square]
-        return TermEstimate(self.coefficients[kept], *matrices, self.penalty[kept], lambda: gram()[square])
+    @classmethod
+    def alone(cls, own: Floats, covariance: Floats, penalty: Floats, gram: Callable[[], Floats]) -> "TermEstimate":
+        return cls(own, covariance, covariance, own, covariance, penalty, gram)
 
     def p_value(self, noise: Noise) -> float:
-        if not len(self.coefficients):
-            return np.nan
-        root, prices = root_of(self.covariance), np.sqrt(self.penalty)
-        whitened = linalg.solve_triangular(root, self.coefficients, lower=True, check_finite=False)
+        """NaN if all its columns were left out as aliased."""
+        kept = np.flatnonzero(self.own_covariance.diagonal())
+        if len(kept) < len(self.own):
+            return self._take(kept).p_value(noise) if len(kept) else np.nan
+        (root, whitened), prices = self._whitened(), np.sqrt(self.penalty)
         # tr(2F − F²), where F is the term's smoother.
-        rank = min(max(len(prices) - float(((self.own * prices * prices[:, None]) ** 2).sum()), 1.0), len(prices))
+        rank = len(prices) - float(((self.own_covariance * prices * prices[:, None]) ** 2).sum())
+        rank = min(max(rank, 1.0), len(prices))
         if (rough := noise.p_value(float(whitened @ whitened), rank, rank)) < _BEYOND_DOUBT:
             return rough
         if self.penalty.all():
-            return self._as_random_effect(root, whitened, noise)
+            return self._loosened()._as_random_effect(noise)
         return _of_rank(whitened @ np.linalg.eigh(root.T @ self.gram() @ root)[1][:, ::-1], rank, noise)
 
-    def _as_random_effect(self, root: Floats, whitened: Floats, noise: Noise) -> float:
-        """Of the scores V⁻¹β, whose variance if the term is 0 does not depend on its own smoothing.
+    def _whitened(self) -> tuple[Floats, Floats]:
+        root = root_of(self.covariance)
+        return root, linalg.solve_triangular(root, self.coefficients, lower=True, check_finite=False)
 
-        A subspace that was smoothed away gets some freedom back. Otherwise the test would look only where the noise
-        happened to be large.
-        """
-        inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
-        precision = inverse.T @ inverse
-        scores, prior = whitened @ inverse, precision @ self.with_own * np.sqrt(self.penalty)
-        information = precision - prior @ prior.T
-        _, subspaces = np.unique(np.log(self.penalty).round(9), return_inverse=True)
+    def _as_random_effect(self, noise: Noise) -> float:
+        """If the term is 0, its estimate varies as the posterior says, less what its own prior adds."""
+        root, whitened = self._whitened()
+        prior = linalg.solve_triangular(root, self.between * np.sqrt(self.penalty), lower=True, check_finite=False)
+        under_null = np.eye(len(root)) - prior @ prior.T
+        return noise.p_value(float(whitened @ whitened), float(under_null.trace()), float((under_null**2).sum()))
+
+    def _loosened(self) -> "TermEstimate":
+        """The posterior if no subspace were smoothed away. Or the test would look only where the noise is large."""
+        roots, (_, subspaces) = np.sqrt(self.penalty), np.unique(np.log(self.penalty).round(9), return_inverse=True)
+        shrinkage = self.own_covariance * roots * roots[:, None]
+        # A column's sum of squares beside the other terms, as a share of its penalty. Each subspace has one penalty.
         firsts = np.zeros(subspaces.max() + 1)
-        np.maximum.at(firsts, subspaces, information.diagonal())
-        if (firsts[subspaces] < _LEAST_EDF * self.penalty).all():
-            return 1.0
-        penalty = np.clip(_MOST_PENALTY * firsts[subspaces], _LEAST_EDF * self.penalty, self.penalty)
-        weights = linalg.cho_solve(
-            (root_of(information + np.diag(penalty)), True), np.column_stack([scores, information]), check_finite=False
+        np.maximum.at(firsts, subspaces, np.linalg.inv(shrinkage).diagonal() - 1)
+        staying = np.where(firsts > _LEAST_EDF, np.minimum(_MOST_PENALTY * firsts, 1.0), 1.0)[subspaces]
+        taken = np.sqrt(1 - staying)
+        # By Woodbury's identity.
+        gain = np.linalg.inv(np.eye(len(roots)) - shrinkage * taken * taken[:, None]) * np.outer(
+            taken * roots, taken * roots
         )
-        smoother = weights[:, 1:]
-        return noise.p_value(
-            float(scores @ weights[:, 0]), float(smoother.trace()), float((smoother * smoother.T).sum())
+        pull, own_pull = self.between @ gain, self.own_covariance @ gain
+        return TermEstimate(
+            self.coefficients + pull @ self.own,
+            self.covariance + pull @ self.between.T,
+            self.between + pull @ self.own_covariance,
+            self.own + own_pull @ self.own,
+            self.own_covariance + own_pull @ self.own_covariance,
+            self.penalty * staying,
+            self.gram,
+        )
+
+    def _take(self, columns: Ints) -> "TermEstimate":
+        square, gram = np.ix_(columns, columns), self.gram
+        own = self.own[columns], self.own_covariance[square], self.penalty[columns]
+        return TermEstimate(
+            self.coefficients[columns], self.covariance[square], self.between[square], *own, lambda: gram()[square]
         )
 
 

@@ -56,8 +56,6 @@ def p_values(decomposition: Decomposition, log_ratios: Floats, noise: Noise) -> 
         covariance, sums = solution.covariance()[square], gram.xx[0, own]
         centred = gram.xx[square] - np.outer(sums, sums) / gram.xx[0, 0]
         mean, prices = solution.coefficients()[own], solution.prices()[own]
-        return (
-            TermEstimate(mean, covariance, covariance, covariance, prices, lambda: centred).estimable().p_value(noise)
-        )
+        return TermEstimate.alone(mean, covariance, prices, lambda: centred).p_value(noise)
 
     return np.array([of_term(term) for term in range(decomposition.parts.shape[1])])

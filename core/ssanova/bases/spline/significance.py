@@ -1,5 +1,6 @@
 """A p-value for each term, as the data's weights define it."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -25,14 +26,18 @@ def p_values(anova: Anova, gram: Gram, solution: Solution, noise: Noise) -> Floa
 
     def estimate(term: int) -> TermEstimate:
         own, inner_products = anova.own(term), partial(_inner_products, anova, gram, term)
-        mean, with_own, mapped = coefficients[own], covariance[own, own], covariance[own, own]
-        if higher := [other for other, lower in enumerate(structure.lower_terms) if term in lower]:
-            with_all = anova.on_own_columns(term, covariance)
-            mean, with_own = anova.on_own_columns(term, coefficients), with_all[:, own]
-            # What an interaction hands down also depends on which rows were drawn, as if it were noise in them.
-            chance = sum(map(mean_square, higher)) / max(noise.dispersion, 1e-100)
-            mapped = anova.on_own_columns(term, with_all.T) + chance * _inverse(inner_products())
-        return TermEstimate(mean, mapped, with_own, covariance[own, own], prices[own], inner_products).estimable()
+        found = TermEstimate.alone(coefficients[own], covariance[own, own], prices[own], inner_products)
+        if not (higher := [other for other, lower in enumerate(structure.lower_terms) if term in lower]):
+            return found
+        with_all = anova.on_own_columns(term, covariance)
+        # What an interaction hands down also depends on which rows were drawn, as if it were noise in them.
+        chance = sum(map(mean_square, higher)) / max(noise.dispersion, 1e-100)
+        return replace(
+            found,
+            coefficients=anova.on_own_columns(term, coefficients),
+            covariance=anova.on_own_columns(term, with_all.T) + chance * _inverse(inner_products()),
+            between=with_all[:, own],
+        )
 
     return np.array([estimate(term).p_value(noise) for term in range(len(structure.terms))])
 
