@@ -47,8 +47,11 @@ def fit_warnings(
         )
     idle = [
         term.label
-        for term, signal in zip(found.terms, signals, strict=True)
-        if signal < 3 * term.edf + 4 and term.share is not None and abs(term.share) < 0.01
+        for index, (term, signal) in enumerate(zip(found.terms, signals, strict=True))
+        if not structure.is_for_missing(index)
+        and signal < 3 * term.edf + 4
+        and term.share is not None
+        and abs(term.share) < 0.01
     ]
     if idle:
         yield Notice(

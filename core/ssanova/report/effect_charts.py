@@ -31,7 +31,8 @@ def panels(structure: Structure, sample: StoredSample, grid: TermGrid, scale: Ef
     value, lower, upper = (array.transpose(order) for array in (grid.value, grid.lower, grid.upper))
     slices = list(itertools.product(*(range(len(axis)) for axis in axes[2:])))
     # The slices of a term share one colour scale. It suits the rows, and not the cells at the data's fringe.
-    rows = sample.points[variables[:2]]
+    rows, is_given = sample.points[variables[:2]], structure.has_values(sample.points, variables[:2])
+    rows = rows[:, is_given] if is_given.any() else rows
     reach = float(np.quantile(np.abs(value[_cells(rows, axes[:2])]), 0.995)) or 1.0
     for at in slices[:: -(-len(slices) // _MOST_SLICES)]:
         where = ", ".join(_at(one, axis[k]) for one, axis, k in zip(predictors[2:], axes[2:], at, strict=True))

@@ -95,6 +95,8 @@ def _add_indicators(
             )
             transforms, column = transforms.plus(Column(lacking.text(), "boolean"), lacking, plan.columns)
             offered[place, True] = Predictor(column, "nominal", levels=("false", "true"), is_indicator=True)
+        if (place, False) in offered:
+            offered[place, False] = replace(offered[place, False], indicator=offered[indicators[place]].name)
     return transforms, indicators
 
 

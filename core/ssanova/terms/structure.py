@@ -1,7 +1,7 @@
 """The ANOVA decomposition: predictors, terms, and each term's subspaces."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -12,7 +12,7 @@ from ssanova.errors import InputError
 from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
 from ssanova.kernels.nominal import Indicator
 from ssanova.options import Shape, VariableType
-from ssanova.runtime.arrays import Floats
+from ssanova.runtime.arrays import Floats, Mask
 from ssanova.tables import Column
 from ssanova.tables.matching import LevelMatcher
 
@@ -33,7 +33,7 @@ class Predictor:
 
     With `missing="keep"`, a missing value stands at `fill`: a number in the data's units, or a code. `has_missing` says
     that the fit saw some. Those of a number or an ordinal factor get their effect from another predictor, which
-    `is_indicator` of them.
+    `is_indicator` of them and has the name `indicator`.
     """
 
     column: Column
@@ -43,6 +43,7 @@ class Predictor:
     shape: Shape | None = None
     fill: float | None = None
     has_missing: bool = False
+    indicator: str | None = None
     is_indicator: bool = False
 
     @property
@@ -152,6 +153,15 @@ class Structure:
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""
         return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    def is_for_missing(self, term: int) -> bool:
+        """Whether the term is not the formula's, but came with missing values."""
+        return any(self.predictors[variable].is_indicator for variable in self.terms[term])
+
+    def has_values(self, points: Floats, variables: Iterable[int]) -> Mask:
+        """Which points have no filled-in value of those variables."""
+        names = {self.predictors[variable].indicator for variable in variables}
+        return ~points[[index for index, one in enumerate(self.predictors) if one.name in names]].any(axis=0)
 
     def find_term(self, label: str) -> int:
         """By its label, or by its variables in any order."""

@@ -105,3 +105,11 @@ def test_an_estimator_takes_an_array_with_nan():
     data = gappy(2000)
     X = data[["x", "z"]].to_numpy()
     assert SSANOVARegressor("x0 * x1", missing="keep").fit(X, data.y).score(X, data.y) > 0.7
+
+
+def test_charts_show_only_the_rows_that_have_a_value_and_no_warning_says_to_drop_a_twin():
+    data = pd.DataFrame(mixed_data(2000))
+    model = ssanova.fit(data.assign(x=data.x.mask(data.index % 2 == 0)), "y ~ x * z", missing="keep")
+    assert model.description.structure.has_values(model.sample.points, [0]).sum() == 1000
+    quiet = ssanova.fit(data.assign(w=data.w.mask(data.index % 2 == 0)), "y ~ x + z + w", missing="keep")
+    assert "missing(" not in " ".join(notice.message for notice in quiet.diagnostics.warnings)
