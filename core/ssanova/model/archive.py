@@ -23,8 +23,8 @@ from ssanova.limits import Limits
 from ssanova.rows.sample import StoredSample
 from ssanova.solvers.block_gram import BlockGram
 from ssanova.solvers.ridge import NULL, Posterior
+from ssanova.terms.expansion import MAX_ORDER
 from ssanova.terms.expressions import COLUMN, INTERACTION, IS_MISSING, MAX_DEPTH, Expression
-from ssanova.terms.formula import MAX_ORDER
 from ssanova.terms.structure import Structure
 
 FORMAT = "ssanova-model"

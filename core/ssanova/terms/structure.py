@@ -161,7 +161,9 @@ class Structure:
     def has_values(self, points: Floats, variables: Iterable[int]) -> Mask:
         """Which points have no filled-in value of those variables."""
         names = {self.predictors[variable].indicator for variable in variables}
-        return ~points[[index for index, one in enumerate(self.predictors) if one.name in names]].any(axis=0)
+        own = points[[index for index, one in enumerate(self.predictors) if one.name in names]]
+        is_given: Mask = own.sum(axis=0) == 0
+        return is_given
 
     def find_term(self, label: str) -> int:
         """By its label, or by its variables in any order."""

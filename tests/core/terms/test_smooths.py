@@ -92,3 +92,11 @@ def test_offsets_add_up_and_one_that_is_given_twice_counts_once():
     data |= {"count": np.random.default_rng(1).poisson(data["w"]), "both": np.log(data["w"]) + data["t"]}
     model = ssanova.fit(data, "count ~ s(x) + offset(log(w)) + offset(t)", family="poisson", offset="t")
     assert_allclose(model.predict(data), ssanova.fit(data, "count ~ x", family="poisson", offset="both").predict(data))
+
+
+def test_a_k_that_is_too_small_is_named_as_the_cause():
+    x = np.random.default_rng(0).random(3000)
+    (notice,) = ssanova.fit(
+        {"x": x, "y": np.sin(25 * x) + mixed_data(3000, 1)["x"]}, "y ~ s(x, k=4)"
+    ).diagnostics.warnings
+    assert notice.code == "basis_used_up" and "Raise `k`" in notice.message

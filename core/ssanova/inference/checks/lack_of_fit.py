@@ -158,6 +158,8 @@ def _used_up(structure: Structure, fit: SolvedFit, terms: list[int], share: floa
     labels = listed([structure.term_labels[term] for term in terms])
     if not fit.knots:
         basis, remedy = "a larger basis", "Raise the basis's `size`, or use the `spline` basis."
+    elif any(map(structure.own_knots, terms)):
+        basis, remedy = "a larger basis", "Raise `k` in the formula, or leave it out."
     else:
         knots = [
             max((fit.knots[t] for t, term in enumerate(structure.terms) if len(term) == order), default=2)
