@@ -214,7 +214,9 @@ def check_from_summary(plan: Plan, summaries: Sequence[ColumnSummary], n_rows: i
         if spec.is_factor:
             plan.limits.require_levels(spec.column.name, count)
         kind = spec.type or ("cubic" if count > 2 else "parametric")
-        predictors.append(Predictor(spec.column, kind, levels=("",) * count if spec.is_factor else ()))
+        predictors.append(
+            Predictor(spec.column, kind, levels=("",) * count if spec.is_factor else (), is_random=spec.is_random)
+        )
     for terms in filter(None, (plan.mean, plan.spread)):
         structure = Structure(tuple(predictors), terms.terms, terms.knots)
         require_within_limits(structure, n_rows, distinct, plan, grouping_factors(structure, plan.options))

@@ -42,7 +42,7 @@ def diagnose(
     checks = [
         *convergence_warnings(of_spread, "`spread`", "fewer terms in it"),
         *thin_spread_levels(training),
-        *shape_warnings(training.structure, fit, dispersion),
+        *shape_warnings(training.structure, training.transforms, fit, dispersion),
         *check_fit(options, mean, threads),
     ]
     found = Diagnostics(

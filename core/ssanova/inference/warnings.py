@@ -7,6 +7,7 @@ import numpy as np
 from ssanova.bases.base import SolvedFit
 from ssanova.diagnostics import Diagnostics
 from ssanova.errors import Notice
+from ssanova.terms.expressions import Transforms
 from ssanova.terms.structure import Structure
 
 _COLLINEAR = 10.0
@@ -60,15 +61,18 @@ def fit_warnings(
         )
 
 
-def shape_warnings(structure: Structure, fit: SolvedFit, dispersion: float) -> Iterator[Notice]:
-    for variable, one in enumerate(structure.predictors):
-        if one.shape is None:
-            continue
-        own = [index for index, term in enumerate(structure.terms) if variable in term and len(term) > 1]
-        if labels := [structure.term_labels[index] for index in own]:
+def shape_warnings(structure: Structure, transforms: Transforms, fit: SolvedFit, dispersion: float) -> Iterator[Notice]:
+    reads = [
+        set(transforms.expression(one.name).columns if not one.is_indicator else ()) for one in structure.predictors
+    ]
+    for own in structure.shapes:
+        (variable,), terms = structure.terms[own], enumerate(structure.terms)
+        one = structure.predictors[variable]
+        others = [index for index, term in terms if index != own and any(reads[variable] & reads[v] for v in term)]
+        if labels := [structure.term_labels[index] for index in others]:
             message = (
-                f"The main effect of `{one.name}` is {one.shape}, but {listed(labels)} may have any shape. So the "
-                "prediction has the shape on average over the data, and not at each value of the other variables."
+                f"The main effect of `{one.name}` is {one.shape}, but {listed(labels)} may have any shape. So "
+                "predictions need not have it at each value of the other variables."
             )
             yield Notice("shape_in_interaction", message, one.name)
         # Where the shape is true, noise makes it cost about the degrees of freedom that it takes.

@@ -31,6 +31,7 @@ _CROWDED_SHARE = 2 / 3
 _CROWDED_LEVELS = 10
 # Of an ordinal factor that declares more, only the levels with rows are kept: each costs a dense column.
 _MOST_DECLARED = 5000
+_FEW_CODES = 12
 _WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 
 
@@ -135,7 +136,11 @@ class LevelCounts:
             require_listed(self._name, seen.to_pylist(), spec.levels)
         levels = spec.levels or self._in_order(spec, seen)
         levels += (MISSING_LEVEL,) * (has_own_level and MISSING_LEVEL not in levels)
-        return Predictor(spec.column, spec.type or "nominal", levels=levels, shape=spec.shape) if levels[1:] else None
+        return (
+            Predictor(spec.column, spec.type or "nominal", levels=levels, shape=spec.shape, is_random=spec.is_random)
+            if levels[1:]
+            else None
+        )
 
     @property
     def has_missing(self) -> bool:
@@ -190,6 +195,14 @@ def predictor_warnings(
             "Give `levels` if that is not their order."
         )
         notices.append(Notice("order_assumed", message, name))
+    if spec.is_by and distribution is not None and 2 < len(distribution.distinct) <= _FEW_CODES:
+        values = np.array(predictor.from_unit(distribution.distinct) if predictor.column.type == "number" else [0.5])
+        if np.allclose(values, values.round(), rtol=0, atol=1e-9):
+            message = (
+                f"`{name}` in `by` has only {len(values)} whole values, and as a number it multiplies the curve. If "
+                f"they are codes, write `factor()` around it, for a curve for each."
+            )
+            notices.append(Notice("numeric_by", message, name))
     if distribution is not None and (outlier := distribution.far_outlier()) is not None:
         low, high = predictor.domain
         message = (

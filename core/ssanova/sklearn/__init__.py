@@ -30,7 +30,7 @@ __all__ = ["SSANOVAClassifier", "SSANOVARegressor"]
 class SSANOVARegressor(RegressorMixin, SSANOVAEstimator):  # type: ignore[misc]
     """A smoothing spline ANOVA model of a number. After `fit`, `model_` is the `ssanova.Model`.
 
-    `formula` holds the terms, such as `a * b + c`, and anything before a `~` is ignored. A frame's columns go by their
+    `formula` holds the terms, such as `a * b + c`, and a name before a `~` is ignored. A frame's columns go by their
     names and may be text or dates. An array's are x0, x1 and so on. `weights` and `offset` name columns of X. The
     fields of an option are parameters too, such as `selector__alpha` and `family__power`.
     """

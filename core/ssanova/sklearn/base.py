@@ -1,5 +1,6 @@
 """What the estimators share: from scikit-learn's X, y and `sample_weight` to a fit and its predictions."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,6 +44,11 @@ class SSANOVAEstimator(NestedOptions):
         return tags
 
     def _fit(self, columns: dict[str, Any], y: Floats, sample_weight: Floats | None, **own_options: Any) -> None:
+        if "(" in re.sub("`[^`]*`", "", left := self.formula.rpartition("~")[0].strip()):
+            raise ValueError(
+                f"An estimator's response is y as it is given, so `{left}` cannot stand left of `~`. "
+                "Transform y first, or use TransformedTargetRegressor."
+            )
         response, weights = unused_name("y", columns), self.weights
         columns = {**columns, response: y}
         if sample_weight is not None:

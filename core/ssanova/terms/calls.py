@@ -15,8 +15,11 @@ from ssanova.terms.expressions import MAX_DEPTH
 UNUSABLE = "The formula cannot be used: "
 
 _QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
+_COMMENT = re.compile(rf"{_QUOTED}|\{{[^{{}}]*\}}|#.*")
 _PIECE = re.compile(rf"{_QUOTED}|\{{[^{{}}]*\}}|[\w.]+(?:\s*\()?|\|\|?|[()]")
-_WORD = re.compile(rf"{_QUOTED}|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?(?![\w.])|[\w.]+|%\w*/?%|[&|!$](?!=)")
+_WORD = re.compile(
+    rf"{_QUOTED}|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)L?(?![\w.])|[\w.]+|%\w*/?%|[&|!$:](?!=)"
+)
 _SYMBOLS: dict[type[ast.AST], str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -67,6 +70,7 @@ def invalid(reason: str) -> InputError:
 
 def lift(text: str, first_number: int) -> tuple[str, dict[str, str | Bar]]:
     """The text with a name of its own in place of each outermost call and bar, and what those names stand for."""
+    text = _COMMENT.sub(lambda found: "" if found[0][0] == "#" else found[0], text)
     opened: list[list[re.Match[str]]] = []
     spans: list[tuple[int, int, str | Bar]] = []
     for piece in _PIECE.finditer(text):
@@ -98,8 +102,9 @@ def parse_call(text: str) -> Call:
     words: dict[str, Syntax] = {}
 
     def replaced(word: re.Match[str]) -> str:
-        if word[0][0] in "%&|!$":
-            raise invalid(f"`{text}` has the operator `{word[0]}`, which is not supported")
+        if word[0][0] in "%&|!$:":
+            advice = ". For the combinations of factors, write `interaction(a, b)`" * (word[0] == ":")
+            raise invalid(f"`{text}` has the operator `{word[0]}`, which is not supported{advice}")
         key, is_text = f"_{len(words)}", word[0][0] in "\"'"
         words[key] = float(word["number"]) if word["number"] else word[0][1:-1] if is_text else Name(word[0].strip("`"))
         return f" {key} "

@@ -11,6 +11,11 @@ from ssanova.terms.smooths import SMOOTHS, Smooth, Term, read_smooth, with_margi
 from ssanova.terms.uses import Use, Vocabulary, reading_columns
 
 MAX_ORDER = 4
+_SMALL_K = 10
+# lme4's ways to leave out a random intercept.
+_NO_INTERCEPT = re.compile(r"^(0|-\s*1)\s*\+|(\+\s*0|-\s*1)$")
+
+_SIDES = "it needs one response column or `I()` of some, then `~`, then the terms, like `y ~ x1 * x2`"
 
 # The empty term is the constant. A dict keeps the order of writing.
 _Terms = dict[Term, None]
@@ -31,12 +36,14 @@ class TermExpansion:
         self._vocabulary, self._most = vocabulary, most
         self._lifted: dict[str, str | Bar] = {}
         self._reserved: set[str] = set()
-        # By term and variable: whether the call that gave the count is about that very term, and the count.
-        self._knots: dict[tuple[Term, Use], tuple[bool, int]] = {}
+        # By term and variable: whether the leading call is about that very term, whether it has no `k`, and its `k`.
+        self._knots: dict[tuple[Term, Use], tuple[bool, bool, int]] = {}
         self._of_smooths: set[Term] = set()
         self._has_smooths = self._names_groups = False
         self.named: dict[Use, None] = {}
         self.offsets: list[Expression] = []
+        self.random: set[Use] = set()
+        self.multipliers: set[Use] = set()
         self.is_plain = True
 
     def sides(self, text: str) -> tuple[Any, Any]:
@@ -53,7 +60,7 @@ class TermExpansion:
             reason = re.sub(r"\0\d+", lambda name: str(self._lifted.get(name[0], "")), reason)
             raise invalid(f"{reason}. Write it like `y ~ x1 * x2`, with backticks around unusual names") from None
         if _symbol(tree) != "~" or len(tree.args) != 2 or _symbol(tree.args[0]):
-            raise invalid("it needs one response column, then `~`, then the terms, like `y ~ x1 * x2`")
+            raise invalid(_SIDES)
         return tree.args[0], tree.args[1]
 
     def syntax(self, token: Any) -> Syntax:
@@ -80,7 +87,10 @@ class TermExpansion:
         return [term for term in terms if term and not _is_within_a_curve(term, terms)]
 
     def knots(self, term: Term, use: Use) -> int:
-        return self._knots.get((term, use), (False, 0))[1]
+        """A surface would stand in for what a small `k` keeps from a main effect, so by default it has that `k` too."""
+        own, main = (self._knots.get((one, use), (False, True, 0))[-1] for one in (term, frozenset([use])))
+        is_surface = sum(not one.is_factor for one in term) > 1
+        return own or main * (is_surface and main < _SMALL_K)
 
     def _takes_offset(self, node: Any) -> bool:
         text = None if _symbol(node) else self._lifted.get(str(node.token))
@@ -139,7 +149,7 @@ class TermExpansion:
             return self._random_effects(lifted)
         syntax = self.syntax(token)
         if isinstance(syntax, Call) and syntax.function in SMOOTHS:
-            return self._smooth(read_smooth(syntax, str(lifted), self._vocabulary, MAX_ORDER))
+            return self._smooth(read_smooth(syntax, str(lifted), self._vocabulary, self.named, MAX_ORDER))
         return self._main_effects([syntax])
 
     def _main_effects(self, all_syntax: Iterable[Syntax]) -> _Terms:
@@ -155,17 +165,19 @@ class TermExpansion:
         self.is_plain = False
         self.named.update(dict.fromkeys(smooth.uses))
         self._of_smooths.update(smooth.terms)
+        self.random.update(smooth.random)
+        self.multipliers.update(smooth.multipliers)
         for term in smooth.terms:
             for use in term & smooth.knots.keys():
-                given = term in smooth.own, smooth.knots[use]
+                given = term == smooth.own, not smooth.knots[use], smooth.knots[use]
                 self._knots[term, use] = max(self._knots.get((term, use), given), given)
         return self._cross(dict.fromkeys(smooth.terms), {frozenset(): None}, {})
 
     def _random_effects(self, bar: Bar) -> _Terms:
         self.is_plain = False
-        left, right = (self.sides(f"y ~ {side}")[1] for side in (re.sub(r"^(0|-\s*1)\s*\+", "", bar.left), bar.right))
+        left, right = (self.sides(f"y ~ {side}")[1] for side in (_NO_INTERCEPT.sub("", bar.left), bar.right))
         slopes = [[self._as_line(use) for use in self._in_order(term)] for term in self._of(left) if term]
-        n_effects = sum(1 + any(use.is_factor for use in one) for one in slopes) + (not re.match(r"0|-\s*1", bar.left))
+        n_effects = sum(1 + any(use.is_factor for use in one) for one in slopes) + (not _NO_INTERCEPT.search(bar.left))
         if n_effects > 1 and not bar.independent:
             raise invalid(
                 f"the correlated effects of `{bar}` have no equal here. For independent ones, write "
@@ -176,6 +188,7 @@ class TermExpansion:
         self._names_groups = False
         if not groups:
             raise invalid(f"`{bar}` needs a factor right of its bar")
+        self.random.update(*groups if slopes else ())
         lines = dict.fromkeys([frozenset(), *map(frozenset, slopes)])
         return self._complete(self._cross(lines, dict.fromkeys(groups), {}))
 
@@ -249,5 +262,7 @@ def _summands(node: Any) -> list[tuple[str, Any]]:
 
 def _is_within_a_curve(term: Term, terms: _Terms) -> bool:
     """A cubic spline has the straight line in it."""
-    lines = (use for use in term if use.type == "parametric")
+    lines = (
+        use for use in term if use.type == "parametric" and sum(one.expression == use.expression for one in term) < 2
+    )
     return any(term - {line} | {Use(line.expression, kind)} in terms for line in lines for kind in (None, "cubic"))

@@ -16,7 +16,8 @@ class Formula:
     """`variables` are in the order in which the text first names them, and so is each term.
 
     `knots` has a count for each variable of each term, where 0 is the default. A formula `is_plain` if it has none of
-    the notation that stands for other terms.
+    the notation that stands for other terms. `random` factors have random slopes or curves, and `multipliers` are the
+    numbers in `by`.
     """
 
     response: Expression
@@ -25,6 +26,8 @@ class Formula:
     terms: tuple[tuple[Use, ...], ...]
     knots: tuple[tuple[int, ...], ...]
     is_plain: bool
+    random: frozenset[Use]
+    multipliers: frozenset[Use]
 
 
 def parse_formula(text: str, vocabulary: Vocabulary, limits: Limits, reserved: Collection[str] = ()) -> Formula:
@@ -73,7 +76,16 @@ def _parse(
     ordered = tuple(tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len))
     knots = tuple(tuple(expansion.knots(frozenset(term), use) for use in term) for term in ordered)
     variables = tuple(use for use in expansion.named if use in used)
-    return Formula(response, tuple(expansion.offsets), variables, ordered, knots, expansion.is_plain)
+    return Formula(
+        response,
+        tuple(expansion.offsets),
+        variables,
+        ordered,
+        knots,
+        expansion.is_plain,
+        frozenset(expansion.random),
+        frozenset(expansion.multipliers),
+    )
 
 
 def _response(syntax: Syntax, vocabulary: Vocabulary) -> Expression:

@@ -29,7 +29,7 @@ def _flat(*arguments: Floats) -> tuple[float, ...]:
 
 def _logarithm(apply: Callable[..., Any], base: float) -> Operation:
     return Operation(
-        1, apply, lambda x: (1 / (x * np.log(base)),), "a value above 0. For zeros, use `log1p` or `asinh`"
+        1, apply, lambda x: (1 / (x * np.log(base)),), "a value above 0. `log1p` takes 0 too, and `asinh` any value"
     )
 
 

@@ -1,7 +1,7 @@
 """Checks a fit's options against a table's columns, before any row is read."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ssanova.errors import InputError
@@ -103,6 +103,10 @@ def make_plan(
     response = _response(naming.column(formula.response), formula.response, options)
     uses = tuple(dict.fromkeys([*formula.variables, *(spread.variables if spread else ())]))
     specs = specs_of(uses, naming.variables(uses), vocabulary, options)
+    specs = tuple(
+        replace(spec, is_random=use in formula.random, is_by=use in formula.multipliers)
+        for spec, use in zip(specs, uses, strict=True)
+    )
     for spec in specs:
         limits.require_levels(spec.column.name, len(spec.levels or ()))
     groups = options.autocorrelation.groups if options.autocorrelation else None

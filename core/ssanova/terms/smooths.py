@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from ssanova.errors import InputError
@@ -15,6 +15,7 @@ SMOOTHS = ("s", "te", "ti", "t2")
 Term = frozenset[Use]
 
 _CUBIC, _PERIODIC, _BY_LEVEL = ("cr", "cs", "tp", "ts", "ps", "bs"), ("cc", "cp"), ("fs", "sz")
+_SCAM = ("mpi", "mpd", "cx", "cv", "micx", "micv", "mdcx", "mdcv")
 # Arguments that are accepted where they say what holds here anyway.
 _DEFAULTS: dict[str, tuple[Syntax, ...]] = {"m": (2.0, Name("NA")), "fx": (Name("FALSE"), Name("F"))}
 _LEAST_K = 3
@@ -22,15 +23,17 @@ _LEAST_K = 3
 
 @dataclass(frozen=True)
 class Smooth:
-    """`knots` has the `k` of each smooth variable, or 0. `own` are the terms that the call is about.
+    """`knots` has the `k` of each smooth variable, or 0. `own` is the term that the call is about.
 
-    Their lower-order terms come with them, unless they are a `ti()`'s.
+    Its lower-order terms come with it, unless it is a `ti()`'s. `random` and `multipliers` are as in `Formula`.
     """
 
     uses: tuple[Use, ...]
     terms: tuple[Term, ...]
-    own: tuple[Term, ...]
+    own: Term
     knots: dict[Use, int]
+    random: tuple[Use, ...]
+    multipliers: tuple[Use, ...]
 
 
 def with_margins(term: Iterable[Use]) -> Iterator[Term]:
@@ -39,8 +42,8 @@ def with_margins(term: Iterable[Use]) -> Iterator[Term]:
     return (frozenset(some) for size in range(1, len(uses) + 1) for some in itertools.combinations(uses, size))
 
 
-def read_smooth(call: Call, text: str, vocabulary: Vocabulary, most: int) -> Smooth:
-    """It may have `most` variables."""
+def read_smooth(call: Call, text: str, vocabulary: Vocabulary, earlier: Collection[Use], most: int) -> Smooth:
+    """It may have `most` variables. `earlier` are those that the formula has named so far."""
     for keyword, value in call.keywords.items():
         if keyword not in ("k", "bs", "by") and value not in _DEFAULTS.get(keyword, ()):
             raise invalid(f"`{keyword}` in `{text}` has no equal here. The arguments are `k`, `bs` and `by`")
@@ -49,6 +52,7 @@ def read_smooth(call: Call, text: str, vocabulary: Vocabulary, most: int) -> Smo
     given = list(map(vocabulary.use, call.arguments))
     bases, ks = (_each(call, keyword, len(given), text) for keyword in ("bs", "k"))
     if call.function == "s" and bases[0] in ("re", *_BY_LEVEL):
+        given = [factor if (factor := Use(use.expression, "nominal")) in earlier else use for use in given]
         uses = _by_level(given, bases[0] == "re", text, vocabulary)
     else:
         uses = [_margin(use, basis, text, vocabulary) for use, basis in zip(given, bases, strict=True)]
@@ -56,16 +60,15 @@ def read_smooth(call: Call, text: str, vocabulary: Vocabulary, most: int) -> Smo
     # An `s()` has one `k` for all its variables together.
     root = len(curves) if call.function == "s" else 1
     knots = {use: k and max(math.ceil(k ** (1 / root) - 1e-9), _LEAST_K) for use, k in curves.items()}
-    base = frozenset(uses)
-    terms, own = [base] if call.function == "ti" else list(with_margins(uses)), [base]
+    terms = [frozenset(uses)] if call.function == "ti" else list(with_margins(uses))
+    is_random = len(uses) > 1 and any(basis in ("re", "fs") for basis in bases)
+    random, multipliers = tuple(use for use in uses if is_random and use.is_factor), []
     if call.keywords.get("by", Name("NA")) != Name("NA"):
         by = vocabulary.use(call.keywords["by"])
-        uses.append(by if by.is_factor else vocabulary.typed(by, "parametric"))
+        multipliers = [] if by.is_factor else [vocabulary.typed(by, "parametric")]
+        uses += multipliers or [by]
         terms += [term | {uses[-1]} for term in (frozenset(), *terms)]
-        own.append(terms[-1])
-    elif bases[0] in _BY_LEVEL:
-        own.append(frozenset(curves))
-    return Smooth(tuple(uses), tuple(terms), tuple(own), knots)
+    return Smooth(tuple(uses), tuple(terms), terms[-1], knots, random, tuple(multipliers))
 
 
 def _each(call: Call, keyword: str, count: int, text: str) -> list[Syntax | None]:
@@ -91,7 +94,10 @@ def _margin(use: Use, basis: Syntax | None, text: str, vocabulary: Vocabulary) -
     if basis not in (None, *_CUBIC, *_PERIODIC):
         known = ", ".join((*_CUBIC, *_PERIODIC, "re", *_BY_LEVEL))
         name = f'`bs="{basis}"`' if isinstance(basis, str) else "`bs`"
-        raise invalid(f"{name} in `{text}` has no equal here. The bases are {known}, in quotes")
+        advice = (
+            "Give the variable a `shape` under `variables`" if basis in _SCAM else f"The bases are {known}, in quotes"
+        )
+        raise invalid(f"{name} in `{text}` has no equal here. {advice}")
     name = use.expression.text()
     if use.is_factor:
         message = f'`{text}` needs numbers, and `{name}` is a factor. Write it alone, in `by`, or with `bs="re"`.'

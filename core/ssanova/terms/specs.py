@@ -15,13 +15,18 @@ from ssanova.terms.uses import Use, Vocabulary
 
 @dataclass(frozen=True)
 class PredictorSpec:
-    """What is known of a predictor before the scan. None leaves the choice to the data."""
+    """What is known of a predictor before the scan. None leaves the choice to the data.
+
+    `is_random` is as in `Predictor`, and a number `is_by` if it multiplies a smooth.
+    """
 
     column: Column
     type: VariableType | None
     domain: tuple[float, float] | None
     levels: tuple[str, ...] | None
     shape: Shape | None = None
+    is_random: bool = False
+    is_by: bool = False
 
     @property
     def is_factor(self) -> bool:

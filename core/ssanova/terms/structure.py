@@ -34,6 +34,8 @@ class Predictor:
     With `missing="keep"`, a missing value stands at `fill`: a number in the data's units, or a code. `has_missing` says
     that the fit saw some. Those of a number or an ordinal factor get their effect from another predictor, which
     `is_indicator` of them and has the name `indicator`.
+
+    A factor `is_random` if the formula gives its levels slopes or curves as a sample from a population.
     """
 
     column: Column
@@ -45,6 +47,7 @@ class Predictor:
     has_missing: bool = False
     indicator: str | None = None
     is_indicator: bool = False
+    is_random: bool = False
 
     @property
     def name(self) -> str:
@@ -153,6 +156,12 @@ class Structure:
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""
         return tuple(subspace for subspace in self.subspaces if not subspace.penalised)
+
+    @cached_property
+    def shapes(self) -> dict[int, Shape]:
+        """By term."""
+        mains = ((index, self.predictors[term[0]]) for index, term in enumerate(self.terms) if len(term) == 1)
+        return {index: one.shape for index, one in mains if one.shape}
 
     def is_for_missing(self, term: int) -> bool:
         """Whether the term is not the formula's, but came with missing values."""

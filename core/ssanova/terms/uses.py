@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ssanova.errors import InputError
 from ssanova.kernels import FACTORS
@@ -23,6 +23,7 @@ _TYPES: dict[str, VariableType] = {
     "ordered": "ordinal",
     "as.ordered": "ordinal",
 }
+_CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "pi": math.pi}
 _INSTEAD = {
     **dict.fromkeys(("poly", "ns", "bs", "cr", "lo", "rcs", "pspline", "cut"), "Write `s(x)`, and it finds the curve"),
     **dict.fromkeys(("scale", "center", "standardize"), "Leave it out: units and shifts do not change the fit"),
@@ -89,6 +90,10 @@ class Vocabulary:
         if not isinstance(syntax, Call) or syntax.function not in (INTERACTION, *_TYPES):
             expression = self.expression(syntax)
             return Use(expression, self.usual_type(expression))
+        # An interaction never has levels without rows.
+        syntax = (
+            replace(syntax, keywords={}) if (syntax.function, [*syntax.keywords]) == (INTERACTION, ["drop"]) else syntax
+        )
         _require_arguments(syntax, max(len(syntax.arguments), 1) if syntax.function == INTERACTION else 1)
         uses = list(map(self.use, syntax.arguments))
         return self.combined(uses) if syntax.function == INTERACTION else self.typed(uses[0], _TYPES[syntax.function])
@@ -131,11 +136,22 @@ class Vocabulary:
         call = next((call for call, kind in _TYPES.items() if kind == use.type), "s")
         return f"{call}({text})"
 
+    def _usual_spelling(self, syntax: Syntax) -> Syntax:
+        match syntax:
+            case Name(text) if text in _CONSTANTS and match_column(text, self._names) is None:
+                return _CONSTANTS[text]
+            case Call("as.numeric", arguments, keywords):
+                return Call("I", arguments, keywords)
+            case Call("log", (argument, *bases), keywords) if [*bases, *keywords.values()] in ([2.0], [10.0]):
+                return Call("log2" if 2.0 in (*bases, *keywords.values()) else "log10", (argument,))
+        return syntax
+
     def _expression(self, syntax: Syntax) -> Expression:
+        syntax = self._usual_spelling(syntax)
         if isinstance(syntax, Name):
             return Expression.of(syntax.text if syntax.text in self.columns else find_column(syntax.text, self.columns))
         if isinstance(syntax, str) or (isinstance(syntax, float) and not math.isfinite(syntax)):
-            raise invalid(f"{syntax!r} is neither a column nor a finite number. Put an unusual name in backticks")
+            raise invalid(f"{syntax!r} is neither a column nor a finite number, and a transform takes only those")
         if isinstance(syntax, float):
             return Expression(NUMBER, value=syntax)
         name, function = syntax.function, NAMED.get(syntax.function) or OPERATORS.get(syntax.function)

@@ -190,3 +190,31 @@ def test_no_row_far_from_the_data_is_bounded():
 def test_what_cannot_have_a_shape_is_refused_by_name(formula, options, cause):
     with pytest.raises(InputError, match=cause):
         ssanova.fit(mixed_data(100), formula, variables=held("convex"), **options)
+
+
+@pytest.mark.parametrize("other", ["factor(level)", "z"])
+def test_a_true_shape_costs_a_model_with_a_strong_interaction_little(other):
+    data, random = mixed_data(2000), np.random.default_rng(0)
+    level = random.integers(20, size=2000)
+    sizes = random.normal(size=20)[level] if other != "z" else 4 * (data["z"] - 0.5)
+    truth = 3 * data["x"] + np.sin(6 * data["x"]) * (sizes - sizes.mean())
+    data |= {"level": level, "y": truth + random.normal(0, 0.2, 2000)}
+    model, free = (ssanova.fit(data, f"y ~ x * {other}", variables=held(one)) for one in ("increasing", None))
+    assert rmse(model.predict(data), truth) < 1.1 * rmse(free.predict(data), truth)
+    assert worst(model.effects()[0].value, "increasing") > -1e-10
+    assert codes(model.diagnostics.warnings) == ["shape_in_interaction"]
+
+
+@pytest.mark.parametrize("k", [4, 6, 10])
+def test_a_small_k_can_still_bend(k):
+    data = mixed_data(2000)
+    truth = np.log(0.1 + data["x"])
+    data["y"] += truth - data["truth"]
+    model, free = (ssanova.fit(data, f"y ~ s(x, k={k})", variables=held(one)) for one in ("concave", None))
+    assert rmse(model.predict(data), truth) < 1.5 * rmse(free.predict(data), truth)
+    assert model.diagnostics.edf <= k and worst(curve(model), "concave") > -1e-10
+
+
+def test_another_term_of_the_same_column_is_warned_of():
+    model = ssanova.fit(mixed_data(600), "y ~ x + (x || g)", variables=held("increasing"))
+    assert "shape_in_interaction" in codes(model.diagnostics.warnings)

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import ssanova
 from ssanova import InputError, Variable
-from tests.core.reference import mixed_data, rmse
+from ssanova.sklearn import SSANOVARegressor
+from tests.core.reference import codes, mixed_data, rmse
 
 
 def edf(model):
@@ -100,3 +102,27 @@ def test_a_k_that_is_too_small_is_named_as_the_cause():
         {"x": x, "y": np.sin(25 * x) + mixed_data(3000, 1)["x"]}, "y ~ s(x, k=4)"
     ).diagnostics.warnings
     assert notice.code == "basis_used_up" and "Raise `k`" in notice.message
+
+
+def test_a_slope_beside_random_ones_is_that_of_the_population():
+    """In a balanced design its standard error is that of the mean of the subjects' own slopes."""
+    random, days, subject = np.random.default_rng(0), np.tile(np.arange(10.0), 18), np.arange(18).repeat(10)
+    y = random.normal(size=18)[subject] + random.normal(size=18)[subject] * (days - 4.5) + random.normal(size=180)
+    model = ssanova.fit(
+        {"days": days, "s": subject, "y": y}, "y ~ line(days) + (days || s)", selector=ssanova.FullReml()
+    )
+    slopes = np.polyfit(days[:10], y.reshape(18, 10).T, 1)[0]
+    found = model.evaluate({"days": [3], "s": [0]}, derivative="days", terms=True, interval="confidence")
+    assert found.terms_se["days"] == pytest.approx(stats.sem(slopes), rel=0.02)
+    assert model.diagnostics.terms[0].p_value == pytest.approx(stats.ttest_1samp(slopes, 0).pvalue, abs=0.03)
+
+
+def test_codes_in_by_get_a_warning():
+    data = mixed_data(600) | {"code": np.arange(600) % 3}
+    assert "numeric_by" in codes(ssanova.fit(data, "y ~ s(x, by=code)").diagnostics.warnings)
+    assert "numeric_by" not in codes(ssanova.fit(data, "y ~ code + s(x, by=z)").diagnostics.warnings)
+
+
+def test_an_estimator_refuses_to_drop_a_transform_of_the_response():
+    with pytest.raises(ValueError, match=r"`log\(y\)` cannot stand"):
+        SSANOVARegressor("log(y) ~ s(x0)").fit(np.arange(9.0)[:, None], np.ones(9))

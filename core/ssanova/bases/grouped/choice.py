@@ -19,17 +19,22 @@ _KNOTS_PER_ROOT, _LEAST_KNOTS, _MOST_KNOTS, _SURFACE_SHARE = 1.6, 3, 16, 0.4
 
 
 def grouping_factors(structure: Structure, options: FitOptions) -> list[int]:
-    """None where the method does not apply: if a term has two such factors, or `autocorrelation` several."""
+    """None where the method does not apply: if a term has two such factors, or `autocorrelation` several.
+
+    A random factor is one however few its levels. With contrasts, the other terms would be those of the mean over these
+    very levels, and not those of their population.
+    """
     sizes = {v: len(one.levels) for v, one in enumerate(structure.predictors) if one.type == "nominal"}
     terms = {v: own for v in sizes if (own := [term for term in structure.terms if v in term])}
     many = [v for v in terms if sizes[v] > MANY_LEVELS]
-    if not many or not isinstance(options.basis, SplineBasis):
-        return []
-    if options.autocorrelation is not None:
-        return many if len(many) == 1 else []
-    if any(len(set(term) & set(many)) > 1 for term in structure.terms):
-        return []
-    return [v for v in terms if v in many or (sizes[v] > _SEVERAL_LEVELS and terms[v] == [(v,)])]
+    with_random = [v for v in terms if v in many or (structure.predictors[v].is_random and sizes[v] > 2)]
+    for chosen in (with_random, many) if isinstance(options.basis, SplineBasis) else ():
+        if options.autocorrelation is not None and len(chosen) == 1:
+            return chosen
+        is_apart = all(len(set(term) & set(chosen)) < 2 for term in structure.terms)
+        if chosen and is_apart and options.autocorrelation is None:
+            return [v for v in terms if v in chosen or (many and sizes[v] > _SEVERAL_LEVELS and terms[v] == [(v,)])]
+    return []
 
 
 def grouping_factors_of(training: TrainingSet, options: FitOptions) -> list[int]:

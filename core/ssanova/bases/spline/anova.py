@@ -34,9 +34,11 @@ def regression_smoothing(structure: Structure, candidates: Candidates, n: int, f
 
     A main effect may have been smoothed away because an interaction does its work, so the `fitted` smoothing will not
     do. With none at all, it would swing between the rows of a small table to take over the interaction at each.
+    But one with a shape keeps its own: the fit would bend to be rid of any wiggles that it cannot make up for.
     """
     term_of = np.array([subspace.term for subspace in structure.penalised])
-    is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised])
+    is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
+    is_shaped = is_smooth & np.isin(term_of, list(structure.shapes))
     found = {}
     for term, lower in enumerate(structure.lower_terms):
         if lower:
@@ -44,7 +46,7 @@ def regression_smoothing(structure: Structure, candidates: Candidates, n: int, f
             edf = int(np.clip(n // (_ROWS_PER_EDF * max(is_in.sum(), 1)), _LEAST_EDF, _MOST_EDF))
             # A factor's levels are all but free: the penalty only settles those that are nested in another's.
             ratios = np.where(is_smooth, _for_edf(candidates, edf), candidates.log_ratios_for_edf(n) - 7)
-            found[term] = np.where(is_in, np.minimum(ratios, fitted), np.inf)
+            found[term] = np.where(is_in, np.where(is_shaped, fitted, np.minimum(ratios, fitted)), np.inf)
     return found
 
 
@@ -105,9 +107,12 @@ class Anova:
                 target = Gram(
                     gram.xx[np.ix_(lower, lower)], products @ beta, float(beta @ gram.xx[own, own] @ beta), gram.n
                 )
-                coefficients = (
-                    _solve(Ridge(target, fit.groups[lower], threads), log_ratios[term]).covariance() @ products
+                ridge, is_shaped = (
+                    Ridge(target, fit.groups[lower], threads),
+                    structure.shapes.keys() & plain.lower(term),
                 )
+                solution = ridge.solve(log_ratios[term]) if is_shaped else _solve(ridge, log_ratios[term])
+                coefficients = solution.covariance() @ products
             coefficients[0] += means[own] - means[lower] @ coefficients
             return coefficients
 

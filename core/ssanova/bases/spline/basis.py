@@ -16,7 +16,7 @@ from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.compiled import sum_of_terms
 from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import ActiveSet, SplineProblem, Tolerances
-from ssanova.bases.spline.shapes import Shaped, hold_shapes, shapes_of
+from ssanova.bases.spline.shapes import Shaped, hold_shapes
 from ssanova.bases.spline.significance import p_values
 from ssanova.bases.spline.space import SplineSpace
 from ssanova.bases.spline.surface import SplineSurface
@@ -121,7 +121,7 @@ class SplineFitter:
     def step(self, log_ratios: Floats) -> Step:
         # While the smoothing is held, no feature leaves, or an iteration could go back and forth between two sets.
         kept = self._stepped[1] if self._stepped and np.array_equal(self._stepped[0], log_ratios) else None
-        if shapes_of(self._space.structure):
+        if self._space.structure.shapes:
             active, fit = self._solve(log_ratios, kept)
             coefficients, rss, edf = fit.surface.posterior.coefficients, fit.rss, fit.edf
         else:
@@ -169,7 +169,7 @@ class SplineFitter:
         return other
 
     def _solve(self, log_ratios: Floats, kept: Mask | None = None) -> tuple[ActiveSet, SolvedFit]:
-        offered, shapes = self._offered, shapes_of(self._space.structure)
+        offered, shapes = self._offered, self._space.structure.shapes
         # The terms are defined under the data's own weights, whatever the fit has made of them.
         shifts = offered.log_ratios_for_edf(0) - self._candidates.log_ratios_for_edf(0)
         anova_ratios, needed = self._anova_smoothing(log_ratios + shifts)

@@ -17,7 +17,6 @@ from ssanova.options import Shape
 from ssanova.runtime.arrays import Floats
 from ssanova.solvers.cone import constrain
 from ssanova.solvers.ridge import Solution
-from ssanova.terms.structure import Structure
 
 # A slope is held on at least so many stretches. With fewer, more monotone curves would be ruled out.
 _STRETCHES = 64
@@ -33,15 +32,9 @@ class Shaped:
     lost_edf: dict[str, float] = field(default_factory=dict)
 
 
-def shapes_of(structure: Structure) -> dict[int, Shape]:
-    """By term."""
-    mains = ((index, structure.predictors[term[0]]) for index, term in enumerate(structure.terms) if len(term) == 1)
-    return {index: one.shape for index, one in mains if one.shape}
-
-
 def hold_shapes(layout: Layout, columns: Features, anova: Anova, solution: Solution) -> Shaped:
     """The shape is that of the main effect as it is shown, with the part that its interactions hand to it."""
-    shapes, identity, labels = shapes_of(anova.structure), np.eye(len(anova.column_terms)), anova.structure.term_labels
+    shapes, identity, labels = anova.structure.shapes, np.eye(len(anova.column_terms)), anova.structure.term_labels
     mappings, blocks = [], []
     for term, shape in shapes.items():
         margin, features = layout.margins[layout.terms[term][0]], columns.factors[anova.own(term), 0]

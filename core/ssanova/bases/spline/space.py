@@ -104,6 +104,9 @@ def lay_out(
         if isinstance(kernel, Factor):
             return factor_margin(variable, kernel, training.counts[variable])
         distribution = training.distributions[variable]
+        if is_k and role == "main_effect" and predictors[variable].shape:
+            # The smoothest few features of more knots would hardly have a convex sum. These span as many.
+            return numeric_margin(variable, kernel, distribution, max(knots + 1 - kernel.degree, 2), role)
         # Whoever asks for a knot at every value gets the exact smoothing spline.
         exact = own_knots and knots >= len(distribution.distinct)
         return numeric_margin(
