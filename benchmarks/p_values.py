@@ -1,6 +1,7 @@
 """How often a term that has no effect gets p below 0.05, and how often one with a small effect does."""
 
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from typing import Annotated, Any
 
 import numpy as np
@@ -40,17 +41,13 @@ def rates(formula: str, n: int, family: Any, fits: int, **options: Any) -> dict[
     return {label: float(np.mean(own)) for label, own in found.items()}
 
 
-def main(fits: Annotated[int, typer.Option(help="For each cell.")] = 1000) -> None:
-    rows = []
-    for formula, terms in _MODELS.items():
-        cells = {
-            f"{family}, {n:,} rows": rates(formula, n, family, fits)
-            for family in ("gaussian", "binomial")
-            for n in (500, 5000)
-        }
-        rows += [
-            {"term": name} | {one: f"{own[label]:.1%}" for one, own in cells.items()} for label, name in terms.items()
-        ]
+def main(fits: Annotated[int, typer.Option(help="For each cell.")] = 500) -> None:
+    rows, settings = [], [(family, n) for family in ("gaussian", "binomial") for n in (500, 3000)]
+    with ProcessPoolExecutor() as pool:
+        for formula, terms in _MODELS.items():
+            cells = {f"{family}, {n:,} rows": pool.submit(rates, formula, n, family, fits) for family, n in settings}
+            for label, name in terms.items():
+                rows.append({"term": name} | {one: f"{own.result()[label]:.1%}" for one, own in cells.items()})
     print_table(rows, f"p below 0.05, in {fits:,} fits")
 
 

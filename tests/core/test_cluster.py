@@ -18,6 +18,8 @@ from ssanova.runtime import cluster
 from ssanova.tables import open_table
 from tests.core.reference import mixed_data
 
+pytestmark = pytest.mark.slow
+
 FORMULA = "y ~ x * z + g + flag"
 N = 70_000
 
@@ -198,7 +200,6 @@ def kill_once(process, wanted, least):
     return progress
 
 
-@pytest.mark.slow
 def test_workers_that_are_killed_in_a_pass_change_nothing_and_a_lost_scheduler_is_an_error(frame, tmp_path):
     data = slowly(frame.dropna(), 0.1)
     with running_dask(tmp_path, 3) as dask:
@@ -211,7 +212,6 @@ def test_workers_that_are_killed_in_a_pass_change_nothing_and_a_lost_scheduler_i
             ssanova.fit(data, FORMULA, cluster=dask.address, progress=kill_once(dask.processes[0], "pass", 0.4))
 
 
-@pytest.mark.slow
 def test_a_scheduler_without_workers_is_waited_for_only_so_long(folder, tmp_path):
     with running_dask(tmp_path, 0) as dask, cluster.connect(dask.client, worker_seconds=0.5) as connected:
         table = open_table(folder, cluster=connected)
@@ -219,7 +219,6 @@ def test_a_scheduler_without_workers_is_waited_for_only_so_long(folder, tmp_path
             fitting.fit_table(table, FitOptions(formula=FORMULA))
 
 
-@pytest.mark.slow
 def test_while_types_wait_for_the_cluster_other_tables_open_and_progress_can_cancel(folder, frame, tmp_path):
     def cancel(phase, fraction):
         with ThreadPoolExecutor() as pool:

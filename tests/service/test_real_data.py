@@ -84,7 +84,7 @@ def test_a_column_is_typed_from_rows_after_half_a_million(api):
 
 def test_a_formula_finds_a_name_in_another_case_and_says_what_to_write_otherwise(api, dataset_id):
     assert outcome(api, submit(api, dataset_id, "Y ~ ` X`"))["status"] == "succeeded"
-    for formula, hint in (("y ~ sites", "Did you mean 'site'"), ("y ~ s(x)", "write `x`")):
+    for formula, hint in (("y ~ sites", "Did you mean 'site'"), ("y ~ poly(x, 2)", "Write `s(x)`")):
         assert hint in problem(api.post("/v1/fits", json={"dataset_id": dataset_id, "formula": formula}), 422)["detail"]
 
 
