@@ -64,6 +64,7 @@ def headline(description: Description) -> dict[str, str]:
         **({} if found.rho is None else {"ρ": figure(found.rho, ".3f")}),
         "edf": figure(found.edf, ".1f"),
         "GCV": figure(found.gcv),
+        **(_passes(found) if found.workers else {}),
     }
 
 
