@@ -14,7 +14,7 @@ install-dev: $(DEVELOPING)
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ssanova needs Python 3.11 or newer. Name one, as in: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(PIP) -e '.[production]'
+	$(PIP) -e '.[onnx,production]'
 	touch $@
 
 $(DEVELOPING): $(INSTALLED)

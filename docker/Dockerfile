@@ -6,7 +6,7 @@ COPY core core
 COPY service service
 COPY alembic alembic
 RUN python -m venv /opt/ssanova
-RUN /opt/ssanova/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask,production]"
+RUN /opt/ssanova/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask,onnx,production]"
 COPY docker/start /opt/ssanova/bin/start
 RUN chmod 755 /opt/ssanova/bin/start && PATH=/opt/ssanova/bin:$PATH start --compile
 

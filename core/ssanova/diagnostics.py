@@ -70,6 +70,21 @@ class SpreadRecord(_Record):
     terms: list[TermRecord]
 
 
+class SearchStep(_Record):
+    change: str
+    validation_error: float = Field(description="On the held-out rows: RMSE for least squares, or else mean deviance.")
+
+
+class SearchRecord(_Record):
+    """The first step is the formula that was given."""
+
+    formula: str = Field(description="The one that was chosen. It gives the same model without a search.")
+    steps: list[SearchStep]
+    rows: int = Field(description="How many the search looked at.")
+    held_out: int = Field(description="How many of those were held out.")
+    block: int = Field(description="So many consecutive rows were held out together.")
+
+
 class Diagnostics(_Record):
     n: int = Field(lt=2**63)
     n_dropped: int = Field(description="Rows left out for a missing value.")
@@ -92,6 +107,7 @@ class Diagnostics(_Record):
     asp: AspRecord | None
     terms: list[TermRecord]
     spread: SpreadRecord | None = None
+    search: SearchRecord | None = None
     passes: int | None = Field(default=None, description="How often the fit read all rows, the scan included.")
     workers: int | None = Field(default=None, description="How many Dask workers read rows. Null without a cluster.")
     seconds: dict[str, float]

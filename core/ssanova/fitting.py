@@ -1,4 +1,4 @@
-"""The method: scan, select, pass, solve."""
+"""The method: scan, select, pass, solve. A search for the formula may come first."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ssanova.bases.grouped.choice import grouping_factors_of
 from ssanova.bases.memory import require_within_limits
-from ssanova.errors import InputError
+from ssanova.errors import InputError, Notice
 from ssanova.estimation.mean import estimate
 from ssanova.estimation.spread import estimate_with_spread
 from ssanova.inference.diagnose import diagnose
@@ -24,6 +24,7 @@ from ssanova.options import (
     FitOptions,
     KernelBasis,
     Missing,
+    Search,
     Selector,
     SplineBasis,
     Variable,
@@ -31,7 +32,8 @@ from ssanova.options import (
 from ssanova.rows.training import TrainingSet, read_training_set
 from ssanova.runtime.cluster import connect
 from ssanova.runtime.monitor import Monitor, Progress
-from ssanova.runtime.threads import thread_pool
+from ssanova.runtime.threads import Threads, thread_pool
+from ssanova.search.run import search_for_model
 from ssanova.tables import Table, open_table
 from ssanova.terms.planning import make_plan
 
@@ -49,6 +51,7 @@ def fit(
     basis: Basis | None = None,
     autocorrelation: Autocorrelation | bool | None = None,
     missing: Missing = "drop",
+    search: Search | bool | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -58,6 +61,7 @@ def fit(
     """Fit a smoothing spline ANOVA model to a pandas, polars, Arrow or Dask table, a dict of arrays, a file, or a
     folder, glob or s3:// prefix of Parquet files.
 
+    With `search`, interactions and knots are added to the formula, and the model's `formula` is the one chosen.
     `progress` is called with the phase and the fraction done. An exception from it stops the fit. With `cluster`, a
     Dask client or a scheduler's address, every pass over the rows runs there.
     """
@@ -72,6 +76,7 @@ def fit(
         basis=basis or SplineBasis(),
         autocorrelation=autocorrelation,  # type: ignore[arg-type]
         missing=missing,
+        search=search,  # type: ignore[arg-type]
         seed=seed,
     )
     with connect(cluster) as connected:
@@ -90,23 +95,33 @@ def fit_table(
     progress: Progress | None = None,
     limits: Limits | None = None,
 ) -> Model:
-    monitor = Monitor(progress)
-    plan = make_plan(options, table.columns, limits, table.n_rows)
+    monitor, record, warnings = Monitor(progress), None, list[Notice]()
     with thread_pool(threads, monitor.tick) as pool:
-        with monitor.phase("scan"):
-            training = read_training_set(table, plan, monitor, pool)
-            _require_rows(training, options.selector)
-            for structure in filter(None, (training.structure, training.spread_structure)):
-                factors = grouping_factors_of(replace(training, structure=structure), options)
-                require_within_limits(structure, training.n, training.distinct, plan, factors)
+        if options.search is not None:
+            with monitor.searching():
+                record, warnings = search_for_model(table, _scanned(table, options, limits, monitor, pool), pool)
+            options = options.model_copy(update={"formula": record.formula, "search": None})
+        training = _scanned(table, options, limits, monitor, pool)
         if options.spread is None:
             mean, spread = estimate(options, training, pool), None
         else:
             mean, spread = estimate_with_spread(options, training, pool)
         with monitor.phase("solve"):
-            diagnostics = diagnose(options, training, mean, spread, pool)
+            found = diagnose(options, training, mean, spread, pool)
             monitor.tick(1.0)
+        diagnostics = found.model_copy(update={"search": record, "warnings": warnings + found.warnings})
         return Model(*assemble(training, mean, spread, diagnostics))
+
+
+def _scanned(table: Table, options: FitOptions, limits: Limits | None, monitor: Monitor, pool: Threads) -> TrainingSet:
+    plan = make_plan(options, table.columns, limits, table.n_rows)
+    with monitor.phase("scan"):
+        training = read_training_set(table, plan, monitor, pool)
+        _require_rows(training, options.selector)
+        for structure in filter(None, (training.structure, training.spread_structure)):
+            factors = grouping_factors_of(replace(training, structure=structure), options)
+            require_within_limits(structure, training.n, training.distinct, plan, factors)
+    return training
 
 
 def _require_rows(training: TrainingSet, selector: Selector) -> None:
@@ -129,6 +144,7 @@ def warm_up() -> None:
     for basis in (SplineBasis(knots=(6, 3)), KernelBasis(size=60)):
         Model.from_bytes(fit(data, "y ~ x * z + g", basis=basis).to_bytes()).evaluate(data, interval="confidence")
     fit(data, "y ~ x", autocorrelation=True)
+    fit(data, "y ~ x + g", search=True)
     grouped = data | {"many": np.arange(len(x)) % 300, "more": random.integers(400, size=len(x)).astype(str)}
     grouped["many"] = grouped["many"].astype(str)
     model = fit(grouped, "y ~ x + many + more", basis=SplineBasis(knots=(6,)))

@@ -232,6 +232,12 @@ class Autocorrelation(Options):
     groups: str | None = Field(default=None, description="A column at whose changes a new series starts.")
 
 
+class Search(Options):
+    """Add interactions and knots to the formula, while rows that are held out improve."""
+
+    interactions: int = Field(default=20, ge=0, le=1000, description="The most to add.")
+
+
 def _switched(value: Any) -> Any:
     """Let `true` stand for an option with its defaults, and `false` for none."""
     return {} if value is True else None if value is False else value
@@ -286,6 +292,9 @@ class FitOptions(Options):
     missing: Missing = Field(
         default="drop",
         description="Leave out rows that lack a predictor, or give a missing value an effect of its own.",
+    )
+    search: Annotated[Search | None, BeforeValidator(_switched, json_schema_input_type=Search | bool | None)] = Field(
+        default=None, description="Look for interactions and more knots, and fit the best model that is found."
     )
     seed: int = Field(default=0, ge=0, lt=2**63)
 

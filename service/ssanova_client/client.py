@@ -109,6 +109,10 @@ class Client:
     def diagnostics(self, model: Model | str) -> dict[str, Any]:
         return self._send("GET", f"{_path(model)}/diagnostics").json()
 
+    def inputs(self, model: Model | str) -> list[dict[str, Any]]:
+        """The columns that a prediction reads."""
+        return self._send("GET", f"{_path(model)}/inputs").json()["inputs"]
+
     def effects(self, model: Model | str, level: float = 0.95) -> list[dict[str, Any]]:
         return self._send("GET", f"{_path(model)}/effects", params={"level": level}).json()["terms"]
 
@@ -119,9 +123,16 @@ class Client:
     def report(self, model: Model | str) -> str:
         return self._send("GET", f"{_path(model)}/report").text
 
-    def export(self, model: Model | str, path: str | os.PathLike[str]) -> None:
-        """Write the file that `ssanova.load` reads."""
-        Path(path).write_bytes(self._send("GET", f"{_path(model)}/export").content)
+    def export(
+        self,
+        model: Model | str,
+        path: str | os.PathLike[str],
+        format: Literal["ssanova", "onnx"] = "ssanova",
+        **options: Any,
+    ) -> None:
+        """Write the file that `ssanova.load` reads, or an ONNX graph. `options` are those of the route."""
+        query = {"format": format, **options}
+        Path(path).write_bytes(self._send("GET", f"{_path(model)}/export", params=query).content)
 
     def set_alias(self, name: str, model: Model | str) -> None:
         self._send("PUT", f"/v1/aliases/{quote(name, safe='')}", json={"model_id": _id(model)})

@@ -17,7 +17,7 @@ from ssanova.kernels import SMOOTH
 from ssanova.options import KernelBasis
 from ssanova.rows.partitions import KEPT_BYTES, PARTITION_ROWS
 from ssanova.rows.profiles import Range, require_listed
-from ssanova.rows.scan import SAMPLE_SIZE
+from ssanova.rows.scan import SAMPLE_SIZE, sample_size
 from ssanova.solvers.cross import DENSE_SHARE
 from ssanova.tables import ColumnSummary
 from ssanova.tables.matching import LevelMatcher
@@ -71,7 +71,8 @@ def needed_bytes(structure: Structure, n: int, distinct: Sequence[int], plan: Pl
     # The rows are kept as they were read and as they were encoded, with their cells.
     kept = min(8 * n * len(plan.columns), KEPT_BYTES) * (1 if plan.options.is_least_squares else 3)
     levels = sum(len(predictor.levels) for predictor in structure.predictors)
-    values = _size(structure, n, distinct, plan, factors).values + 8 * len(structure.predictors) * min(n, SAMPLE_SIZE)
+    sample = min(n, sample_size(plan, n) if plan.options.search else SAMPLE_SIZE)
+    values = _size(structure, n, distinct, plan, factors).values + 8 * len(structure.predictors) * sample
     return _BASE_BYTES + kept + _LEVEL_BYTES * levels + 8 * values
 
 

@@ -27,7 +27,7 @@ def estimate(options: FitOptions, training: TrainingSet, threads: Threads) -> Es
     _require_positive(options, training)
     monitor = training.monitor
     with monitor.phase("scan"):
-        fitter = _fitter(options, training, threads)
+        fitter = fitter_of(options, training, threads)
     with monitor.phase("select"):
         selection = select(options.selector, Task(training, fitter, options.seed, threads, monitor))
     with monitor.phase("solve"):
@@ -44,7 +44,7 @@ def _require_positive(options: FitOptions, training: TrainingSet) -> None:
         )
 
 
-def _fitter(options: FitOptions, training: TrainingSet, threads: Threads) -> Fitter:
+def fitter_of(options: FitOptions, training: TrainingSet, threads: Threads, coarse: bool = False) -> Fitter:
     basis: BasisFitter
     if isinstance(options.basis, KernelBasis):
         basis = KernelFitter(options.basis, training, options.seed, threads)
@@ -52,4 +52,5 @@ def _fitter(options: FitOptions, training: TrainingSet, threads: Threads) -> Fit
         basis = GroupedFitter(options.basis, options.autocorrelation, training, threads, factors)
     else:
         basis = SplineFitter(options.basis, options.autocorrelation, training, threads)
+    basis = basis.coarse() if coarse else basis
     return basis if options.is_least_squares else LikelihoodFitter(basis, family_of(options.family), training, threads)

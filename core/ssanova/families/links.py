@@ -34,6 +34,13 @@ class Link(ABC):
     def mean(self, eta: Floats) -> Floats:
         return self.inverse(np.clip(eta, *self.limits))
 
+    def bounds(self, responses: tuple[float, float]) -> tuple[float, float]:
+        """A response's range on this scale. A probability needs no bound."""
+        if self.name != "log":
+            return responses if self.name == "identity" else (-math.inf, math.inf)
+        low, high = responses
+        return math.log(low) if low > 0 else -math.inf, math.log(high) if high > 0 else math.inf
+
 
 class Identity(Link):
     name, limits = "identity", (-math.inf, math.inf)

@@ -60,14 +60,10 @@ class Description:
 
     @cached_property
     def link_range(self) -> tuple[float, float]:
-        """`response_range` on the link's scale. A probability needs no bound."""
-        link = self.family.link
-        if self.response_range is None or not self.is_bounded or link.name not in ("identity", "log"):
+        """`response_range` on the link's scale."""
+        if self.response_range is None or not self.is_bounded:
             return -np.inf, np.inf
-        low, high = (
-            end if link.name == "identity" else np.log(end) if end > 0 else -np.inf for end in self.response_range
-        )
-        return low, high if high > -np.inf else np.inf
+        return self.family.link.bounds(self.response_range)
 
     def of_spread(self) -> "Description":
         """The model of log σ as a model of its own, for its effects."""

@@ -31,6 +31,7 @@ _FAR_ODDS = 14.0
 _PILOT = Stopping(settled=1.0, per_edf=0.0, share=1e-3)
 # Where passes are dear, a fifth of a standard error may be left at worst. Newton's method usually leaves far less.
 _LARGE = Stopping(settled=0.01, per_edf=0.04)
+_TRIAL = Stopping(settled=0.01, per_edf=0.0, share=1e-4)
 _EXACT = Stopping(settled=1e-3, per_edf=1e-13)
 # From a cold start, a level whose mean is far below the others' comes down by 1 a pass. Its variance must wait for it.
 _SEARCHES_WITH_LEVELS = 40
@@ -51,6 +52,14 @@ class LikelihoodFitter:
         self._cold = Point.constant(family, len(training.structure.penalised)) if is_sparse else Point(family)
         self._pilot: Outcome | None = None
         self._outcome: Outcome | None = None
+        self._is_trial = False
+
+    def for_trial(self, start: Point | None) -> None:
+        """Stop as soon as the fit is good enough to be compared with another. It may `start` from that one."""
+        self._is_trial = True
+        if start is not None:
+            # The first step bounds the roughness.
+            self._cold = replace(start, roughness=np.full(len(self._training.structure.penalised), 1e100))
 
     @property
     def needs_all_rows(self) -> bool:
@@ -109,7 +118,7 @@ class LikelihoodFitter:
 
     @property
     def _stopping(self) -> Stopping:
-        sample, stopping = self._training.sample, _EXACT
+        sample, stopping = self._training.sample, _TRIAL if self._is_trial else _EXACT
         if self._training.is_sampled:
             probes = np.ascontiguousarray(sample.points[:, :: len(sample) // _PROBES or 1])
             stopping = replace(_LARGE, probes=probes)

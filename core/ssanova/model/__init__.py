@@ -1,5 +1,6 @@
 """A fitted model: predictions, diagnostics and its file."""
 
+import importlib.util
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ssanova.bases.base import Surface
 from ssanova.diagnostics import Diagnostics
+from ssanova.errors import InputError
 from ssanova.inference.description import Description
 from ssanova.inference.effects import Effect, as_effect, term_grid
 from ssanova.inference.terms import projection_ratio
@@ -182,13 +184,27 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """A file that is there already stays whole until the new one is."""
-        target = Path(path)
-        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
-        try:
-            draft.write_bytes(self.to_bytes())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        _write_whole(Path(path), self.to_bytes())
+
+    def to_onnx(self, path: str | os.PathLike[str], *, unseen: Unseen = "error") -> None:
+        """Write `predict` as an ONNX graph. A graph cannot raise an error, so a new level gives NaN by default."""
+        _write_whole(Path(path), self.onnx_bytes(PredictOptions(unseen=unseen).unseen))
+
+    def onnx_bytes(self, unseen: Unseen) -> bytes:
+        if importlib.util.find_spec("onnx") is None:
+            raise InputError("missing_package", 'The export needs onnx. Install ssanova with its extra "onnx".')
+        from ssanova.export.onnx_file import onnx_bytes
+
+        return onnx_bytes(self.description, self.surface, unseen)
+
+
+def _write_whole(target: Path, content: bytes) -> None:
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _from_pickle(data: bytes) -> Model:

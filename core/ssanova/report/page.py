@@ -93,6 +93,8 @@ def report_page(
         headline=text.headline(description),
         mean=_section(description, surface, sample, text.effect_scale(description)),
         spread=spread,
+        search_method=found.search and text.search_method(found.search),
+        search_rows=text.search_rows(description),
         spread_formula=text.spread_formula(description),
         sample_size=len(means),
         calibration=_calibration_chart(description, means, sample),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssanova.diagnostics import Diagnostics, TermRecord
+from ssanova.diagnostics import Diagnostics, SearchRecord, TermRecord
 from ssanova.inference.description import Description
 
 _TERM_HEADINGS = ("term", "edf", "p", "share", "collinearity", "cos response", "cos residual", "sd")
@@ -118,6 +118,25 @@ def taken_as(description: Description) -> list[str]:
     return [*([f"Taken as {plain}"] if plain else []), *([f"{shapes}."] if shapes else [])]
 
 
+def search_rows(description: Description) -> list[tuple[str, str]]:
+    """The headings, and each step with its error. None without a search, or if the rows were too few for one."""
+    record = description.diagnostics.search
+    if record is None or not record.steps:
+        return []
+    errors = [step.validation_error for step in record.steps]
+    # Enough digits to tell the steps apart.
+    texts = list(map(figure, errors))
+    texts = texts if len(set(texts)) == len(texts) else [figure(one, ",.7g") for one in errors]
+    heading = "held-out RMSE" if description.options.is_least_squares else "held-out deviance"
+    return [("step", heading), *zip((step.change for step in record.steps), texts, strict=True)]
+
+
+def search_method(record: SearchRecord) -> str:
+    blocks = f", in blocks of {record.block:,} since neighbours' errors go together" * (record.block > 1)
+    outcome = "" if record.steps[1:] else " Nothing that it tried improved them."
+    return f"The search looked at {record.rows:,} rows and held out {record.held_out:,}{blocks}.{outcome}"
+
+
 def term_rows(terms: list[TermRecord]) -> list[tuple[str, ...]]:
     """The headings, and each term's cells. The last column is there only if a term has it."""
     rows: list[tuple[str, ...]] = [_TERM_HEADINGS]
@@ -157,6 +176,13 @@ def summary(description: Description) -> str:
     if found.spread is not None:
         formula = textwrap.fill(spread_formula(description), 100, subsequent_indent="    ")
         lines += ["", formula, *_term_table(found.spread.terms)]
+    if found.search and (steps := search_rows(description)):
+        width = max(len(error) for _, error in steps)
+        lines += ["", textwrap.fill(search_method(found.search), 100)]
+        indent = " " * (width + 2)
+        lines += [
+            textwrap.fill(f"{error:>{width}}  {change}", 100, subsequent_indent=indent) for change, error in steps
+        ]
     for notice in description.diagnostics.warnings:
         lines += ["", textwrap.fill(f"Warning: {notice.message}", 100, subsequent_indent="    ")]
     # A column's name must not be able to steer a terminal.

@@ -53,6 +53,10 @@ class EmpiricalDistribution:
                     heapq.heappush(gaps, (values[a] - values[b], a, b))
         return values[sorted(places)]
 
+    def quantile_of(self, values: Floats) -> Floats:
+        """From 0 to 1, on the scale on which the knots lie evenly."""
+        return np.interp(values, self.distinct, (self._ranks - self._ranks[0]) / np.ptp(self._ranks))
+
     def thinned(self, knots: Floats) -> Floats:
         """Without the knots of a long tail that have too few rows between them. The extremes stay."""
         values, distinct = self.values, self.distinct

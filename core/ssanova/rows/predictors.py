@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssanova.errors import LimitError
+from ssanova.limits import Limits
 from ssanova.rows.levels import MISSING_LEVEL
 from ssanova.rows.profiles import LevelCounts, Profile
 from ssanova.rows.reader import Labels, RawRows
@@ -28,13 +29,31 @@ _Term = dict[_Key, int]
 
 @dataclass(frozen=True)
 class Settled:
-    """`sources` gives each predictor's place in `Plan.specs`. `constant` names the variables that were left out."""
+    """The `predictors` that some term uses, with their `keys`. `constant` names the variables that were left out."""
 
-    structure: Structure
-    spread_structure: Structure | None
-    sources: tuple[int, ...]
+    predictors: tuple[Predictor, ...]
+    keys: tuple[_Key, ...]
+    indicators: dict[int, _Key]
     transforms: Transforms
     constant: tuple[str, ...]
+    limits: Limits
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        """Each predictor's place in `Plan.specs`."""
+        return tuple(place for place, _ in self.keys)
+
+    def structure_of(self, given: Terms) -> Structure:
+        position = {key: index for index, key in enumerate(self.keys)}
+        terms = [term for term in _with_twins(given, self.indicators) if term.keys() <= position.keys()]
+        if len(terms) > self.limits.terms:
+            raise LimitError(
+                "too_many_terms",
+                f"With those for missing values the model has {len(terms):,} terms, and the limit on terms is "
+                f"{self.limits.terms:,}. Name fewer columns or interactions.",
+            )
+        knots = tuple(tuple(term.values()) for term in terms)
+        return Structure(self.predictors, tuple(tuple(position[key] for key in term) for term in terms), knots)
 
 
 def settle(plan: Plan, profiles: Sequence[Profile], sample: Sequence[RawRows]) -> Settled:
@@ -44,26 +63,10 @@ def settle(plan: Plan, profiles: Sequence[Profile], sample: Sequence[RawRows]) -
             values = [rows.values[place] for rows in sample]
             offered[place, False] = _filled(predictor, profile, values) if plan.options.missing == "keep" else predictor
     transforms, indicators = _add_indicators(plan, profiles, offered)
-    mean, spread = (
-        [term for term in _with_twins(terms, indicators) if term.keys() <= offered.keys()] if terms else []
-        for terms in (plan.mean, plan.spread)
-    )
-    if (count := max(len(mean), len(spread))) > plan.limits.terms:
-        raise LimitError(
-            "too_many_terms",
-            f"With those for missing values the model has {count:,} terms, and the limit on terms is "
-            f"{plan.limits.terms:,}. Name fewer columns or interactions.",
-        )
-    keys = sorted({key for term in (*mean, *spread) for key in term})
-    predictors, position = tuple(offered[key] for key in keys), {key: index for index, key in enumerate(keys)}
-
-    def structure_of(terms: list[_Term]) -> Structure:
-        knots = tuple(tuple(term.values()) for term in terms)
-        return Structure(predictors, tuple(tuple(position[key] for key in term) for term in terms), knots)
-
+    terms = (term for given in (plan.mean, plan.spread) if given for term in _with_twins(given, indicators))
+    keys = tuple(sorted({key for term in terms if term.keys() <= offered.keys() for key in term}))
     constant = tuple(spec.column.name for place, spec in enumerate(plan.specs) if (place, False) not in offered)
-    sources = tuple(place for place, _ in keys)
-    return Settled(structure_of(mean), structure_of(spread) if plan.spread else None, sources, transforms, constant)
+    return Settled(tuple(offered[key] for key in keys), keys, indicators, transforms, constant, plan.limits)
 
 
 def _filled(predictor: Predictor, profile: Profile, sample: Sequence[Floats | Labels]) -> Predictor:

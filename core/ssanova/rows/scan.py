@@ -19,6 +19,8 @@ from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.terms.planning import Plan
 
 SAMPLE_SIZE = 32_768
+# A search for the model looks at more rows, unless they are wide.
+_SEARCHED_ROWS, _SEARCHED_VALUES = 1 << 17, 1 << 22
 # So many runs of three consecutive rows show how neighbours go together, where the sample does not hold all rows.
 TRIPLES = 1500
 # So many rows with an event, and so many without, are drawn besides for a family that has events.
@@ -132,7 +134,7 @@ def scan_partition(partition: Partition, used_before: int) -> Scan:
     plan = partition.plan
     books, names = partition.books, [spec.column.name for spec in plan.specs]
     profiles = [LevelCounts(name, books[name], plan.limits) if name in books else Range() for name in names]
-    found = Scan(_sample_size(plan, partition.n_total), used_before, list(profiles), [0])
+    found = Scan(sample_size(plan, partition.n_total), used_before, list(profiles), [0])
     random, wanted = random_stream(plan.options.seed, Purpose.SCAN_SAMPLE, skip=used_before), _wanted_rows(plan)
 
     def draw(rows: RawRows) -> None:
@@ -168,10 +170,11 @@ def _net_response(plan: Plan, rows: RawRows) -> Floats:
     return rows.response / plan.family.link.mean(rows.offset)
 
 
-def _sample_size(plan: Plan, n_rows: int) -> int:
-    """Room for the largest subsample that a selector may draw."""
+def sample_size(plan: Plan, n_rows: int) -> int:
+    """Room for the largest subsample that a selector may draw, and for a search."""
     subsample = getattr(plan.options.selector, "subsample_size", None) or 50 * n_rows**0.25
-    return max(SAMPLE_SIZE, int(5 * subsample))
+    searched = min(_SEARCHED_ROWS, _SEARCHED_VALUES // len(plan.columns)) if plan.options.search else 0
+    return max(SAMPLE_SIZE, int(5 * subsample), searched)
 
 
 def _wanted_rows(plan: Plan) -> Ints | None:

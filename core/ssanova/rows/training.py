@@ -12,11 +12,12 @@ from ssanova.rows.distribution import EmpiricalDistribution
 from ssanova.rows.encoding import Encoding, Rows
 from ssanova.rows.events import InformativeSample
 from ssanova.rows.partitions import Partition, over_rows, split
-from ssanova.rows.predictors import settle
+from ssanova.rows.predictors import Settled, settle
 from ssanova.rows.profiles import LevelCounts, Range, predictor_warnings
 from ssanova.rows.reader import RawRows, is_missing
 from ssanova.rows.response import with_response_levels
 from ssanova.rows.scan import Scan, scan
+from ssanova.rows.sources import HeldRows
 from ssanova.runtime.arrays import Floats
 from ssanova.runtime.cluster import Value
 from ssanova.runtime.monitor import Monitor
@@ -34,14 +35,14 @@ class TrainingSet:
 
     `sample` is in the table's order. Unless it has all rows, `triples` holds runs of three consecutive ones.
     `basis_rows` holds the rows that the options name as a basis. The linear predictor is `centre` + `scale` · the
-    fitted function + the offset. `spread_structure` has the same predictors as `structure`. `transforms` are the
-    plan's, and the indicators of missing values.
+    fitted function + the offset. `spread_structure` has the same predictors as `structure`. Where rows are `held`,
+    they stand in for the table.
     """
 
     plan: Plan
     structure: Structure
     spread_structure: Structure | None
-    transforms: Transforms
+    settled: Settled
     n: int
     n_dropped: int
     response_range: tuple[float, float]
@@ -57,6 +58,12 @@ class TrainingSet:
     stream: Callable[[Partition], Iterable[Rows]]
     partitions: list[Partition]
     monitor: Monitor
+    held: HeldRows | None = None
+
+    @property
+    def transforms(self) -> Transforms:
+        """The plan's, and the indicators of missing values."""
+        return self.settled.transforms
 
     @property
     def distinct(self) -> list[int]:
@@ -84,10 +91,21 @@ class TrainingSet:
         self, function: Callable[[Iterable[Rows], Threads], Value], merge: Callable[[Value, Value], Value]
     ) -> Value:
         """As `RowSource.over_rows`."""
+        if self.held is not None:
+            return self.held.over_rows(function, merge)
         stream = self.stream
         self.monitor.passes += 1
         with self.monitor.phase("pass"):
             return over_rows(self.partitions, lambda one: function(stream(one), one.threads), merge)
+
+    def of_rows(self, rows: Rows, threads: Threads) -> "TrainingSet":
+        """The same variables, on some of the sample's rows alone."""
+        counts = {
+            variable: np.bincount(rows.points[variable].astype(np.int64), minlength=len(own)).astype(np.float64)
+            for variable, own in self.counts.items()
+        }
+        informative, held = InformativeSample.uniform(rows), HeldRows(rows, threads)
+        return replace(self, n=len(rows), sample=rows, informative=informative, triples=None, counts=counts, held=held)
 
     def mapped(self, change: Callable[[Rows], Rows]) -> "TrainingSet":
         """The same rows with other responses or weights."""
@@ -127,7 +145,7 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
         raise InputError("no_rows", f"No row can be used: {_why_dropped(plan, found, table.n_rows)}")
     drawn = found.sample()
     settled = settle(plan, found.profiles, drawn)
-    predictors, sources = settled.structure.predictors, settled.sources
+    predictors, sources = settled.predictors, settled.sources
     centre, scale = _centre_and_scale(drawn, found.response, plan)
     encoding = Encoding(predictors, sources, centre, scale)
     sample, triples, basis_rows = (
@@ -155,9 +173,9 @@ def read_training_set(table: Table, plan: Plan, monitor: Monitor, threads: Threa
         warnings += predictor_warnings(predictor, plan.specs[source], distributions.get(variable))
     return TrainingSet(
         plan,
-        settled.structure,
-        settled.spread_structure,
-        settled.transforms,
+        settled.structure_of(plan.mean),
+        settled.structure_of(plan.spread) if plan.spread else None,
+        settled,
         found.n,
         found.n_incomplete,
         (found.response.low, found.response.high),

@@ -17,6 +17,10 @@ _SPANS: dict[Phase, tuple[float, float]] = {
 }
 
 
+# The share of the whole that a search is taken to be.
+_SEARCH = 0.7
+
+
 class Monitor:
     def __init__(self, progress: Progress | None = None) -> None:
         self.passes = 0
@@ -27,6 +31,21 @@ class Monitor:
         self._phase: Phase = "scan"
         self._fraction = 0.0
         self._stop: BaseException | None = None
+        # While a search runs, how far it has come. After it, how long it took.
+        self._searched: float | None = None
+        self._search_seconds: dict[str, float] = {}
+
+    @contextmanager
+    def searching(self) -> Iterator[None]:
+        """The phases of the fits inside count as the search."""
+        self._searched = 0.0
+        yield
+        self._search_seconds = {"search": self.seconds()["total"]}
+        self._searched, self._seconds = None, dict.fromkeys(_SPANS, 0.0)
+
+    def searched(self, done: float) -> None:
+        self._searched = done
+        self.tick()
 
     @contextmanager
     def phase(self, phase: Phase) -> Iterator[None]:
@@ -44,16 +63,22 @@ class Monitor:
         if self._progress is None or threading.get_ident() != self._thread:
             return
         start, end = _SPANS[self._phase]
-        self._fraction = max(self._fraction, start + min(done, 1.0) * (end - start))
+        fraction = start + min(done, 1.0) * (end - start)
+        if self._searched is not None:
+            fraction = _SEARCH * (self._searched or fraction * (self._phase == "scan") / 2)
+        elif self._search_seconds:
+            fraction = 1 - (1 - _SEARCH) * (1 - fraction)
+        self._fraction = max(self._fraction, fraction)
         try:
-            self._progress(self._phase, self._fraction)
+            self._progress(self._phase if self._searched is None else "search", self._fraction)
         except BaseException as stop:
             self._stop = stop
             raise
 
     def seconds(self) -> dict[str, float]:
         self._switch(self._phase)
-        return {**{str(phase): spent for phase, spent in self._seconds.items()}, "total": self._since - self._started}
+        phases = {str(phase): spent for phase, spent in self._seconds.items()}
+        return {**self._search_seconds, **phases, "total": self._since - self._started}
 
     def _switch(self, phase: Phase) -> None:
         now = time.perf_counter()

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     NEW_LEVELS = 4
     BETWEEN_POINTS = 5
     QUANTILE_RESIDUALS = 6
+    HOLDOUT = 7
 
 
 def random_stream(seed: int, purpose: Purpose, *index: int, skip: int = 0) -> np.random.Generator:

@@ -17,6 +17,7 @@ from ssanova.options import (
     Family,
     FamilyName,
     Missing,
+    Search,
     Selector,
     Unseen,
     Variable,
@@ -53,6 +54,7 @@ class SSANOVARegressor(RegressorMixin, SSANOVAEstimator):  # type: ignore[misc]
         basis: Basis | None = None,
         autocorrelation: Autocorrelation | bool | None = None,
         missing: Missing = "drop",
+        search: Search | bool | None = None,
         seed: int = 0,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "mean",
@@ -67,6 +69,7 @@ class SSANOVARegressor(RegressorMixin, SSANOVAEstimator):  # type: ignore[misc]
         self.basis = basis
         self.autocorrelation = autocorrelation
         self.missing = missing
+        self.search = search
         self.seed = seed
         self.extrapolation = extrapolation
         self.unseen = unseen
@@ -105,6 +108,7 @@ class SSANOVAClassifier(ClassifierMixin, SSANOVAEstimator):  # type: ignore[misc
         selector: Selector | None = None,
         basis: Basis | None = None,
         missing: Missing = "drop",
+        search: Search | bool | None = None,
         seed: int = 0,
         extrapolation: Extrapolation = "clip",
         unseen: Unseen = "mean",
@@ -117,6 +121,7 @@ class SSANOVAClassifier(ClassifierMixin, SSANOVAEstimator):  # type: ignore[misc
         self.selector = selector
         self.basis = basis
         self.missing = missing
+        self.search = search
         self.seed = seed
         self.extrapolation = extrapolation
         self.unseen = unseen

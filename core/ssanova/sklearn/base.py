@@ -15,6 +15,7 @@ from ssanova.options import (
     FitOptions,
     Missing,
     Scale,
+    Search,
     Selector,
     SplineBasis,
     Unseen,
@@ -35,8 +36,9 @@ class SSANOVAEstimator(NestedOptions):
     seed: int
     extrapolation: Extrapolation
     unseen: Unseen
-    # For an estimator that was pickled before it had this parameter.
+    # For an estimator that was pickled before it had these parameters.
     missing: Missing = "drop"
+    search: Search | bool | None = None
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -66,6 +68,7 @@ class SSANOVAEstimator(NestedOptions):
             selector=self.selector or DEFAULT_SELECTOR,
             basis=self.basis or SplineBasis(),
             missing=self.missing,
+            search=self.search,  # type: ignore[arg-type]
             seed=self.seed,
             **own_options,
         )

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from ssanova.options import FitOptions, Options
 
 # Each option's tag says which class it is, so it is no parameter of that class.
-_TAGS = {"family": "name", "selector": "method", "basis": "kind", "autocorrelation": None}
+_TAGS = {"family": "name", "selector": "method", "basis": "kind", "autocorrelation": None, "search": None}
 
 
 class NestedOptions(BaseEstimator):  # type: ignore[misc]

@@ -6,7 +6,6 @@ from functools import reduce
 
 from ssanova.tables import Column
 from ssanova.terms.expressions import COLUMN, INTERACTION, Expression, Transforms
-from ssanova.terms.formula import Formula
 from ssanova.terms.uses import Use, Vocabulary
 
 
@@ -43,10 +42,3 @@ class Naming:
             self.column(use.expression, None if first[use.expression.text()] == use else vocabulary.text(use))
             for use in uses
         ]
-
-
-def plain_formula(formula: Formula, vocabulary: Vocabulary) -> str:
-    """The same terms, each written out. It has no `k`."""
-    terms = [":".join(vocabulary.text(use, backticks=True) for use in term) for term in formula.terms]
-    offsets = [f"offset({one.text(backticks=True)})" for one in formula.offsets]
-    return f"{formula.response.text(backticks=True)} ~ {' + '.join(terms + offsets) or 1}"

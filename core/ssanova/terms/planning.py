@@ -11,10 +11,11 @@ from ssanova.options import Binomial, FitOptions, Fixed, KernelBasis, VariableTy
 from ssanova.tables import Column, find_column
 from ssanova.terms.expressions import COLUMN, Expression, Transforms
 from ssanova.terms.formula import Formula, parse_formula, parse_terms
-from ssanova.terms.naming import Naming, plain_formula
+from ssanova.terms.naming import Naming
 from ssanova.terms.specs import PredictorSpec, specs_of
 from ssanova.terms.structure import Predictor, Structure
 from ssanova.terms.uses import Use, Vocabulary
+from ssanova.terms.writing import plain_formula
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class Plan:
     """`series` is the column whose changes start a new series of autocorrelated errors. Any other may be computed, by
     the `transforms`.
 
-    `specs` has the predictors of both `mean` and `spread`. A binomial response may have two `response_levels`, which
-    stand for 0 and 1. `plain_formula` has the terms that mgcv's or lme4's notation was taken for.
+    `specs` has the predictors of both `mean` and `spread`, and `uses` has them as the `formula` does. A binomial
+    response may have two `response_levels`, which stand for 0 and 1. `plain_formula` has the terms that mgcv's or
+    lme4's notation was taken for.
     """
 
     options: FitOptions
@@ -54,6 +56,8 @@ class Plan:
     spread: Terms | None
     transforms: Transforms
     plain_formula: str | None
+    formula: Formula
+    uses: tuple[Use, ...]
     response_levels: tuple[str, str] | None = None
 
     @cached_property
@@ -122,6 +126,8 @@ def make_plan(
         Terms.of(spread, uses) if spread else None,
         naming.transforms,
         None if formula.is_plain else plain_formula(formula, vocabulary),
+        formula,
+        uses,
     )
     _require_main_effects(plan)
     if isinstance(options.basis, KernelBasis):
@@ -170,6 +176,10 @@ def _require_supported(options: FitOptions) -> None:
         )
     elif not options.is_least_squares and method in ("skip", "order"):
         reason = f"The selector `{method}` is a rule for least squares, and has no meaning for {what}. Use another."
+    elif options.search is not None and isinstance(options.basis, KernelBasis):
+        reason = "`search` does not work on the `kernel` basis. Use the `spline` basis."
+    elif options.search is not None and not options.selector.looks_at_data:
+        reason = f"`search` does not work with the selector `{method}`: each new term needs its smoothing chosen."
     if reason:
         raise InputError("unsupported_combination", reason)
 

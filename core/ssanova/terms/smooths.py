@@ -15,9 +15,10 @@ SMOOTHS = ("s", "te", "ti", "t2")
 Term = frozenset[Use]
 
 _CUBIC, _PERIODIC, _BY_LEVEL = ("cr", "cs", "tp", "ts", "ps", "bs"), ("cc", "cp"), ("fs", "sz")
+_RANDOM = ("re", "fs")
 _SCAM = ("mpi", "mpd", "cx", "cv", "micx", "micv", "mdcx", "mdcv")
 # Arguments that are accepted where they say what holds here anyway.
-_DEFAULTS: dict[str, tuple[Syntax, ...]] = {"m": (2.0, Name("NA")), "fx": (Name("FALSE"), Name("F"))}
+_DEFAULTS: dict[str, tuple[Syntax, ...]] = {"fx": (Name("FALSE"), Name("F"))}
 _LEAST_K = 3
 
 
@@ -45,24 +46,30 @@ def with_margins(term: Iterable[Use]) -> Iterator[Term]:
 def read_smooth(call: Call, text: str, vocabulary: Vocabulary, earlier: Collection[Use], most: int) -> Smooth:
     """It may have `most` variables. `earlier` are those that the formula has named so far."""
     for keyword, value in call.keywords.items():
-        if keyword not in ("k", "bs", "by") and value not in _DEFAULTS.get(keyword, ()):
-            raise invalid(f"`{keyword}` in `{text}` has no equal here. The arguments are `k`, `bs` and `by`")
+        if keyword not in ("k", "bs", "m", "by") and value not in _DEFAULTS.get(keyword, ()):
+            raise invalid(f"`{keyword}` in `{text}` has no equal here. The arguments are `k`, `bs`, `m` and `by`")
     if not 0 < len(call.arguments) <= most:
         raise invalid(f"`{text}` needs 1 to {most} variables. Give `k`, `bs` and `by` with their names")
     given = list(map(vocabulary.use, call.arguments))
-    bases, ks = (_each(call, keyword, len(given), text) for keyword in ("bs", "k"))
+    bases, ks, orders = (_each(call, keyword, len(given), text) for keyword in ("bs", "k", "m"))
     if call.function == "s" and bases[0] in ("re", *_BY_LEVEL):
         given = [factor if (factor := Use(use.expression, "nominal")) in earlier else use for use in given]
         uses = _by_level(given, bases[0] == "re", text, vocabulary)
     else:
-        uses = [_margin(use, basis, text, vocabulary) for use, basis in zip(given, bases, strict=True)]
+        takes_factors = call.function == "ti" and len(given) > 1
+        uses = [
+            use if takes_factors and use.is_factor and basis is None else _margin(use, basis, text, vocabulary)
+            for use, basis in zip(given, bases, strict=True)
+        ]
+    uses = [_of_order(use, order, text) for use, order in zip(uses, orders, strict=False)]
     curves = {use: _k(k, text) for use, k in zip(uses, ks, strict=False) if not use.is_factor}
     # An `s()` has one `k` for all its variables together.
     root = len(curves) if call.function == "s" else 1
     knots = {use: k and max(math.ceil(k ** (1 / root) - 1e-9), _LEAST_K) for use, k in curves.items()}
     terms = [frozenset(uses)] if call.function == "ti" else list(with_margins(uses))
-    is_random = len(uses) > 1 and any(basis in ("re", "fs") for basis in bases)
-    random, multipliers = tuple(use for use in uses if is_random and use.is_factor), []
+    own = bases[:1] * len(uses) if call.function == "s" else bases
+    random = tuple(use for use, basis in zip(uses, own, strict=True) if uses[1:] and use.is_factor and basis in _RANDOM)
+    multipliers = []
     if call.keywords.get("by", Name("NA")) != Name("NA"):
         by = vocabulary.use(call.keywords["by"])
         multipliers = [] if by.is_factor else [vocabulary.typed(by, "parametric")]
@@ -77,15 +84,24 @@ def _each(call: Call, keyword: str, count: int, text: str) -> list[Syntax | None
     values = list(value.arguments) if isinstance(value, Call) and value.function == "c" else [value]
     if len(values) != 1 and (len(values) != count or call.function == "s"):
         raise invalid(f"`{keyword}` in `{text}` needs one value{', or one for each variable' * (call.function != 's')}")
-    return [*values * (count // len(values))]
+    return [None if one == Name("NA") else one for one in values] * (count // len(values))
 
 
 def _k(value: Syntax | None, text: str) -> int:
-    if value in (None, Call("negative", (1.0,)), Name("NA")):
+    if value in (None, Call("negative", (1.0,))):
         return 0
     if not (isinstance(value, float) and _LEAST_K <= value <= MAX_KNOTS and value.is_integer()):
         raise invalid(f"`k` in `{text}` must be a whole number from {_LEAST_K} to {MAX_KNOTS:,}")
     return int(value)
+
+
+def _of_order(use: Use, order: Syntax | None, text: str) -> Use:
+    """`m` says which derivative is penalised."""
+    if order == 1.0 and use.type in (None, "cubic", "linear"):
+        return Use(use.expression, "linear")
+    if order not in (None, 2.0) and not (order == 1.0 and use.is_factor):
+        raise invalid(f"`m` in `{text}` has no equal here. It is 2, or 1 for a linear spline that is not periodic")
+    return use
 
 
 def _margin(use: Use, basis: Syntax | None, text: str, vocabulary: Vocabulary) -> Use:

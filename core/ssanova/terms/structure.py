@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ssanova.errors import InputError
-from ssanova.kernels import CONTINUOUS, FACTORS, LINE, Factor, Kernel, Part
+from ssanova.kernels import CONTINUOUS, FACTORS, LINE, SMOOTH, Factor, Kernel, Part
 from ssanova.kernels.nominal import Indicator
 from ssanova.options import Shape, VariableType
 from ssanova.runtime.arrays import Floats, Mask
@@ -56,6 +56,11 @@ class Predictor:
     @property
     def is_factor(self) -> bool:
         return self.type in FACTORS
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether it has knots."""
+        return SMOOTH in self.kernel.parts
 
     @cached_property
     def kernel(self) -> Kernel:

@@ -134,7 +134,7 @@ class Vocabulary:
         if use.type == self.usual_type(use.expression) and use.expression.function != "floor":
             return text
         call = next((call for call, kind in _TYPES.items() if kind == use.type), "s")
-        return f"{call}({text})"
+        return f"{call}({text}{', m=1' * (use.type == 'linear')})"
 
     def _usual_spelling(self, syntax: Syntax) -> Syntax:
         match syntax:

@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (serving.serve, serving.worker, serving.migrate, modelling.fit, modelling.predict):
+for command in (serving.serve, serving.worker, serving.migrate, modelling.fit, modelling.predict, modelling.export):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
 

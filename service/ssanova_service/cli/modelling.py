@@ -36,6 +36,7 @@ DataFile = Annotated[
         callback=_existing, help="A table, such as a CSV file, or a folder, glob or s3:// prefix of Parquet files."
     ),
 ]
+ModelFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A saved or exported model file.")]
 
 
 @with_model_options
@@ -73,7 +74,7 @@ def fit(
 
 @with_model_options
 def predict(
-    model: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A saved or exported model file.")],
+    model: ModelFile,
     file: DataFile,
     options: PredictOptions,
     parse: ParseQuery,
@@ -100,6 +101,16 @@ def predict(
         with out.open("wb") if out else nullcontext(sys.stdout.buffer) as sink:
             shutil.copyfileobj(draft, sink)
     _warn(warnings)
+
+
+def export(
+    model: ModelFile,
+    out: Annotated[Path, typer.Option(dir_okay=False, help="Where to write the ONNX file.")],
+    unseen: Annotated[str, typer.Option(help="A new level gives NaN, or the levels' mean. [error|mean]")] = "error",
+) -> None:
+    """Write a model as an ONNX graph, which predicts in other languages."""
+    _require_folder(out)
+    ssanova.load(model, Settings().limits).to_onnx(out, unseen=unseen)  # type: ignore[arg-type]
 
 
 def _require_folder(out: Path | None, option: str = "--out") -> None:

@@ -23,7 +23,7 @@ class FitRequest(FitOptions):
 
 class Progress(Reply):
     phase: str = Field(
-        description="queued, waiting (for the cluster or the source), scan, select, pass, solve or done.",
+        description="queued, waiting (for the cluster or the source), search, scan, select, pass, solve or done.",
         examples=["done"],
     )
     fraction: float = Field(description="The fraction of the whole fit that is done, from 0 to 1.", examples=[1.0])

@@ -1,12 +1,21 @@
-from typing import Annotated
+from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from ssanova import Diagnostics
+from ssanova.model.examples import input_columns
+from ssanova.options import Unseen
 from ssanova_service.models import service
-from ssanova_service.models.schemas import DIAGNOSTICS_EXAMPLE, Effects, Projection, ProjectRequest, StoredModel
+from ssanova_service.models.schemas import (
+    DIAGNOSTICS_EXAMPLE,
+    Effects,
+    ModelInputs,
+    Projection,
+    ProjectRequest,
+    StoredModel,
+)
 from ssanova_service.schemas import Page
 from ssanova_service.web.bodies import FILE_CONTENT, Body
 from ssanova_service.web.dependencies import PagingQuery, Running
@@ -66,6 +75,13 @@ def get_effects(ref: str, runtime: Running, level: Annotated[float, Query(gt=0, 
     return Response(orjson.dumps({"terms": effects}, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
 
 
+@router.get("/{ref}/inputs")
+def get_inputs(ref: str, runtime: Running) -> ModelInputs:
+    """The columns that a prediction reads, each with a typical value."""
+    model = runtime.models.load(ref).model
+    return ModelInputs(inputs=input_columns(model.description, model.sample))
+
+
 def project(ref: str, request: ProjectRequest, runtime: Running) -> Projection:
     """How much of the fit would be lost by keeping only those terms. It needs no dataset."""
     return Projection(ratio=runtime.models.load(ref).model.project(request.terms))
@@ -75,7 +91,16 @@ router.add_api_route("/{ref}/project", project, methods=["POST"], route_class_ov
 
 
 @router.get("/{ref}/export", response_class=Response, responses={200: {"content": {_FILE: FILE_CONTENT[_FILE]}}})
-def export_model(ref: str, runtime: Running) -> Response:
-    """One file, which `ssanova.load`, `ssanova predict` and the import all read."""
-    model_id, content = service.get_file(runtime.backend, ref)
-    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{model_id}.ssanova"'}, _FILE)
+def export_model(
+    ref: str,
+    runtime: Running,
+    kind: Annotated[Literal["ssanova", "onnx"], Query(alias="format")] = "ssanova",
+    unseen: Annotated[Unseen, Query(description="For `onnx`: a new level gives NaN, or the levels' mean.")] = "error",
+) -> Response:
+    """One file, which `ssanova.load`, `ssanova predict` and the import all read. Or an ONNX graph that predicts."""
+    if kind == "onnx":
+        loaded = runtime.models.load(ref)
+        model_id, content = loaded.id, loaded.model.onnx_bytes(unseen)
+    else:
+        model_id, content = service.get_file(runtime.backend, ref)
+    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{model_id}.{kind}"'}, _FILE)

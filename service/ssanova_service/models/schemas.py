@@ -4,6 +4,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ssanova import Variable
+from ssanova.model.examples import InputColumn
 from ssanova_service.schemas import Reply
 
 
@@ -38,6 +39,12 @@ class EffectReply(Reply):
 
 class Effects(Reply):
     terms: list[EffectReply]
+
+
+class ModelInputs(Reply):
+    inputs: list[InputColumn] = Field(
+        examples=[[{"name": "hour", "type": "number", "role": "predictor", "levels": None, "example": 11}]]
+    )
 
 
 class ProjectRequest(BaseModel):
@@ -94,6 +101,7 @@ DIAGNOSTICS_EXAMPLE: dict[str, Any] = {
         }
     ],
     "spread": None,
+    "search": None,
     "passes": 2,
     "workers": None,
     "seconds": {"scan": 0.01, "select": 0.05, "pass": 0.01, "solve": 0.01, "total": 0.08},

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, RowMapping, Select, delete, insert, select
 
 from ssanova import Model, Variable
+from ssanova.model.examples import LISTED_LEVELS
 from ssanova_service.backend import Backend
 from ssanova_service.db.queries import find, page
 from ssanova_service.db.tables import aliases, model_files, models, subspaces
@@ -15,7 +16,6 @@ from ssanova_service.models.schemas import StoredModel
 from ssanova_service.schemas import Page, Paging
 
 _PART_BYTES = 1 << 24
-_LISTED_LEVELS = 5000
 _SUMMARY = select(*(models.c[name] for name in StoredModel.model_fields if name != "aliases"))
 _FIGURES = ("n", "selector", "lambda", "edf", "sigma", "gcv", "r_squared")
 _SUBSPACE_FIGURES = ("label", "term", "theta", "lambda_over_theta", "edf")
@@ -55,7 +55,7 @@ def insert_model(
 
 def _listed(variable: Variable) -> Variable:
     """Every list of models carries their variables, which must not weigh megabytes."""
-    return variable.model_copy(update={"levels": None}) if len(variable.levels or ()) > _LISTED_LEVELS else variable
+    return variable.model_copy(update={"levels": None}) if len(variable.levels or ()) > LISTED_LEVELS else variable
 
 
 def import_model(backend: Backend, source: Path) -> StoredModel:

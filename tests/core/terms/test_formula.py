@@ -167,7 +167,7 @@ def test_k_goes_to_its_term_and_to_lower_ones_that_have_no_call_of_their_own(typ
         ("y ~ s(x, bs=cr)", "in quotes"),
         ("y ~ s(x, sp=1)", "`sp` in"),
         ("y ~ s(x, fx=TRUE)", "`fx` in"),
-        ("y ~ s(x, m=1)", "`m` in"),
+        ("y ~ s(x, m=3)", "`m` in"),
         ("y ~ s(x, k=2)", "whole number from 3"),
         ("y ~ s(x, k=5, k=6)", "cannot be read|twice"),
         ("y ~ te(x, z, k=c(3, 4, 5))", "one for each variable"),

@@ -18,6 +18,7 @@ from ssanova.bases.spline.layout import Features
 from ssanova.bases.spline.problem import ActiveSet, SplineProblem, Tolerances
 from ssanova.bases.spline.shapes import Shaped, hold_shapes
 from ssanova.bases.spline.significance import p_values
+from ssanova.bases.spline.sizing import FEATURES
 from ssanova.bases.spline.space import SplineSpace
 from ssanova.bases.spline.surface import SplineSurface
 from ssanova.bases.spline.thinning import may_thin, thinned
@@ -95,7 +96,8 @@ class SplineFitter:
         return self._dense_problem(rows, None, tolerances, dispersion)
 
     def search(self, choose: Choose, start: Floats | None, approximate: bool) -> Optimum:
-        self._precision = _APPROXIMATE if approximate else _EXACT
+        if self._precision != _COARSE:
+            self._precision = _APPROXIMATE if approximate else _EXACT
         problem = self.all_rows()
         with self._training.monitor.phase("solve"):
             return choose(problem, start)
@@ -281,6 +283,9 @@ class SplineFitter:
         threads, (min_edf, deviance) = self._threads, precision
         # Whoever sets the knots gets all of them.
         tolerances = Tolerances(1e-6 if self._space.own_knots else min_edf, self._most_features, deviance)
+        if self._space.structure.sets_knots and not self._space.own_knots:
+            usual = self._most_features - self._space.max_features + FEATURES + self._space.n_discrete
+            tolerances = replace(tolerances, usual_features=usual)
         gram_of, z_squared = partial(raw.gram, threads=threads), partial(raw.z_squared, threads=threads)
         needed = self._is_plain and self._anova_smoothing(np.full(candidates.n_groups, np.inf))[1]
         return self._new_problem(

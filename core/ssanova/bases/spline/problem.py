@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from ssanova.solvers.ridge import Ridge, Solution
 
 # How often the active set may be chosen again. Two or three rounds are usual.
 _ROUNDS = 6
+_WORTHWHILE = 0.1
 
 
 @dataclass(frozen=True)
 class Tolerances:
     """The active set holds the features with at least `min_edf` degrees of freedom, and at most `max_features`.
+    Past the best `usual_features`, one needs `_WORTHWHILE` of a degree of freedom.
 
     A search ends when it can gain less than `deviance` for each smoothing parameter.
     """
@@ -30,6 +33,7 @@ class Tolerances:
     min_edf: float
     max_features: int
     deviance: float
+    usual_features: int | None = None
 
 
 @dataclass(frozen=True)
@@ -170,8 +174,11 @@ class SplineProblem:
 
     def _choose(self, log_ratios: Floats, slack: float = 1) -> Mask:
         """With `slack`, also features that many times weaker, so that a search has room to move."""
-        tolerances = self._tolerances
-        return self._candidates.active_features(log_ratios, tolerances.min_edf / slack, tolerances.max_features)
+        tolerances, active = self._tolerances, partial(self._candidates.active_features, log_ratios)
+        chosen = active(tolerances.min_edf / slack, tolerances.max_features)
+        if tolerances.usual_features is None or np.count_nonzero(chosen) <= tolerances.usual_features:
+            return chosen
+        return active(tolerances.min_edf / slack, tolerances.usual_features) | active(_WORTHWHILE, len(chosen))
 
     def _active_set(self, chosen: Mask) -> ActiveSet:
         indices = np.flatnonzero(chosen)

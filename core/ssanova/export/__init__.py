@@ -1,0 +1,1 @@
+"""Models for other languages. The modules here need ssanova's extra `onnx`."""

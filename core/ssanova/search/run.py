@@ -1,0 +1,34 @@
+"""A search from its table to its record."""
+
+from ssanova.diagnostics import SearchRecord
+from ssanova.errors import InputError, Notice
+from ssanova.rows.training import TrainingSet
+from ssanova.runtime.threads import Threads
+from ssanova.search.additions import Models
+from ssanova.search.stepwise import Stepwise
+from ssanova.search.suspects import suspects
+from ssanova.tables import Table
+from ssanova.terms.uses import Vocabulary
+
+# With fewer rows than this, and so many for each unpenalised coefficient, those that are held out tell nothing.
+_LEAST_ROWS, _ROWS_PER_COEFFICIENT = 40, 3
+
+
+def search_for_model(table: Table, training: TrainingSet, threads: Threads) -> tuple[SearchRecord, list[Notice]]:
+    """It looks only at the scan's sample."""
+    options, warnings, structure = training.plan.options, list(suspects(training)), training.structure
+    assert options.search is not None
+    for name in (column.name for column in training.plan.columns if "`" in column.name):
+        message = f"`search` writes a formula, which cannot hold the backtick in the name {name!r}. Rename the column."
+        raise InputError("unsupported_combination", message, name)
+    rows, least = len(training.sample), _LEAST_ROWS + _ROWS_PER_COEFFICIENT * structure.null_size
+    if rows < least:
+        message = f"A search from this formula needs {least:,} rows, and there are {rows:,}. It was fitted as it is."
+        warnings.append(Notice("search_skipped", message))
+    if rows < least or training.response_range[0] == training.response_range[1]:
+        return SearchRecord(formula=options.formula, steps=[], rows=rows, held_out=0, block=1), warnings
+    # An effect for each row would take up the residuals that the search looks at.
+    crowded = {one.column for one in training.warnings if one.code == "many_levels"}
+    left_out = {variable for variable, one in enumerate(structure.predictors) if one.name in crowded}
+    models = Models(training, Vocabulary(table.columns, options.variables), left_out)
+    return Stepwise(options.search, training, models, threads, training.monitor.searched).run(), warnings

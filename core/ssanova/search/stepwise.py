@@ -1,0 +1,129 @@
+"""Add what promises the most, drop what then adds nothing, and go on while the held-out rows improve."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+from ssanova.diagnostics import SearchRecord, SearchStep
+from ssanova.options import Search
+from ssanova.rows.training import TrainingSet
+from ssanova.runtime.threads import Threads
+from ssanova.search.additions import Additions, Models, Term
+from ssanova.search.changes import Change, Changes
+from ssanova.search.grids import Bins, Grids
+from ssanova.search.holdout import Holdout, block_length
+from ssanova.search.trials import Trial, Trials
+
+# A step tries so many changes at once, of those that promise this share of the best one's gain.
+_AT_ONCE, _SHARE_OF_BEST = 8, 0.05
+# The held-out rows must improve by so many standard errors for a step, and by more to keep terms that look idle.
+_Z, _Z_TO_KEEP = 1.0, 2.0
+# An added term stays while its p-value is below this. More knots stay if the term takes this much more freedom.
+_P_VALUE, _MORE_EDF = 1e-3, 1.1
+# The search ends after a step that lowers the deviance by less than this share, or after so many that fail.
+_LEAST_GAIN, _MOST_FAILURES, _MOST_STEPS = 0.004, 3, 12
+# It also ends with a trial of so many coefficients, since their cube is what a fit costs.
+_LARGE = 1600
+
+
+class Stepwise:
+    """`report` is told what share of the search is likely to be done."""
+
+    def __init__(
+        self, options: Search, training: TrainingSet, models: Models, threads: Threads, report: Callable[[float], None]
+    ) -> None:
+        self._options, self._training, self._models, self._report = options, training, models, report
+        self._changes = Changes(training, models, threads)
+        self._additions: Additions = {}
+        self._failed: dict[Term, int] = {}
+        self._trials, self._best = self._first(1, threads)
+        residuals, weights = self._trials.residuals(self._best, training.sample)
+        if (length := block_length(training, residuals * weights**0.5, models.has_dates)) > 1:
+            self._trials, self._best = self._first(length, threads)
+        self._bins = Bins.of(training, self._trials.rows)
+
+    def run(self) -> SearchRecord:
+        steps, failures, width = [SearchStep(change="start", validation_error=self._best.error)], 0, _AT_ONCE
+        promising = self._promising()
+        for count in range(1, _MOST_STEPS + 1):
+            if failures == _MOST_FAILURES or not (changes := self._affordable(promising, width)):
+                break
+            self._report(1 - 0.75**count)
+            before, (additions, trial) = self._best, self._pruned(changes)
+            if trial is before or self._trials.holdout.z_score(before.losses - trial.losses) < _Z:
+                if trial.size > _LARGE:
+                    break
+                # One bad change can spoil a step, so the better half gets another chance.
+                self._failed |= {one.term: one.knots for one in changes[0 if trial is before else len(changes) // 2 :]}
+                promising = self._promising()
+                failures, width = failures + 1, max(len(changes) // 2, 1)
+                continue
+            self._failed |= {one.term: one.knots for one in changes if additions.get(one.term) != one.knots}
+            steps.append(SearchStep(change=self._models.told(self._additions, additions), validation_error=trial.error))
+            self._additions, self._best, width = additions, trial, _AT_ONCE
+            if not _gains(before, trial) or trial.size > _LARGE:
+                break
+            promising = self._promising()
+        holdout = self._trials.holdout
+        return SearchRecord(
+            formula=self._models.formula(self._additions),
+            steps=steps,
+            rows=len(holdout.is_held),
+            held_out=int(holdout.is_held.sum()),
+            block=holdout.length,
+        )
+
+    def _first(self, length: int, threads: Threads) -> tuple[Trials, Trial]:
+        holdout = Holdout.of(len(self._training.sample), length, self._training.plan.options.seed)
+        trials = Trials(self._training, holdout, threads)
+        return trials, trials.fit(self._models.structure({}), None)
+
+    def _promising(self) -> list[Change]:
+        trials, holdout = self._trials, self._trials.holdout
+        residuals, weights = trials.residuals(self._best, trials.rows)
+        dispersion = max(float(weights @ residuals**2) / len(weights), 1e-100)
+        grids = Grids(self._bins, residuals, weights, holdout.blocks[~holdout.is_held], dispersion, weights.mean())
+        may_add = self._models.n_added(self._additions) < self._options.interactions
+        return self._changes.promising(self._best, grids, may_add, self._failed)
+
+    def _affordable(self, promising: Sequence[Change], width: int) -> list[Change]:
+        chosen: list[Change] = []
+        for change in promising:
+            if len(chosen) == width or (chosen and change.gain < _SHARE_OF_BEST * chosen[0].gain):
+                break
+            more = self._with([*chosen, change])
+            if self._models.n_added(more) <= self._options.interactions and self._models.is_within_limits(more):
+                chosen.append(change)
+        return chosen
+
+    def _with(self, changes: Sequence[Change]) -> Additions:
+        """A triple brings the pair that the model lacks."""
+        pairs = (pair for one in changes if not one.knots for pair in itertools.combinations(one.term, 2))
+        lacking: Additions = {pair: 0 for pair in pairs if pair not in self._best.structure.terms}
+        return {**self._additions, **lacking, **{one.term: one.knots for one in changes}}
+
+    def _pruned(self, changes: Sequence[Change]) -> tuple[Additions, Trial]:
+        """Among correlated variables, a false pair promises much until the true one is there."""
+        additions = self._with(changes)
+        trial = self._trials.fit(self._models.structure(additions), self._best)
+        terms, p_values, kept = trial.structure.terms, trial.fit.p_values(trial.noise), dict(additions)
+        for one in changes:
+            if one.knots and trial.edf(one.term) < _MORE_EDF * self._best.edf(one.term) + 1:
+                kept.pop(one.term)
+                kept |= {one.term: self._additions[one.term]} if one.term in self._additions else {}
+        for term in sorted(filter(self._models.is_new, kept), key=len, reverse=True):
+            least = min(p_values[terms.index(one)] for one in self._models.with_twins(term) if one in terms)
+            if not (least < _P_VALUE or math.isnan(least) or any(set(term) < set(other) for other in kept)):
+                del kept[term]
+        if kept == self._additions:
+            return kept, self._best
+        if kept == additions:
+            return additions, trial
+        smaller = self._trials.fit(self._models.structure(kept), trial)
+        # Terms that stand in for each other may each look idle, and yet matter together.
+        is_worse = self._trials.holdout.z_score(smaller.losses - trial.losses) > _Z_TO_KEEP and _gains(smaller, trial)
+        return (additions, trial) if is_worse else (kept, smaller)
+
+
+def _gains(before: Trial, after: Trial) -> bool:
+    return bool(after.losses.sum() < (1 - _LEAST_GAIN) * before.losses.sum())

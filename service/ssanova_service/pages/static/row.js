@@ -1,0 +1,81 @@
+// The form that tries one row on a model.
+
+import { call } from "./api.js";
+import { byId, errorPlace, figure, fillSelect, make, onSubmit, showError, warnings } from "./dom.js";
+
+// More levels than this are typed, with suggestions.
+const MOST_LISTED = 200;
+const SCALES = { logit: "log odds", log: "log scale", probit: "probit scale", cloglog: "cloglog scale" };
+
+let [path, inputs, family] = [null, [], null];
+
+export function showRowForm(modelPath, itsInputs, itsFamily) {
+  [path, inputs, family] = [modelPath, itsInputs, itsFamily];
+  byId("row-fields").replaceChildren(...inputs.map(fieldOf));
+  byId("interval").value = family.name === "binomial" ? "confidence" : "prediction";
+  byId("prediction").replaceChildren();
+}
+
+// As the form has it now. A number goes as one if that loses nothing, and the API reads whatever else was typed.
+export function request() {
+  const values = inputs.map(({ name, type, levels }, index) => {
+    const text = byId(`input-${index}`).value.trim();
+    const isNumber = type === "number" && !levels && String(Number(text)) === text && Number.isFinite(Number(text));
+    return [name, isNumber ? Number(text) : text || null];
+  });
+  return { rows: [Object.fromEntries(values)], interval: byId("interval").value };
+}
+
+function fieldOf({ name, type, levels, example }, index) {
+  const id = `input-${index}`;
+  const isListed = levels && levels.length <= MOST_LISTED && levels.includes(example);
+  const control = make(isListed ? "select" : "input", { id, "aria-describedby": `${id}-error`, autocomplete: "off" });
+  const extras = [];
+  if (isListed) {
+    fillSelect(control, levels);
+  } else if (levels) {
+    control.setAttribute("list", `${id}-levels`);
+    extras.push(make("datalist", { id: `${id}-levels` }, ...levels.map((level) => new Option(level))));
+  } else if (type === "datetime") {
+    control.placeholder = "YYYY-MM-DD hh:mm";
+  }
+  control.value = example ?? "";
+  return make("div", { class: "field" }, make("label", { for: id }, name), control, ...extras, errorPlace(id));
+}
+
+onSubmit(byId("row-form"), async () => {
+  const asked = path;
+  try {
+    const found = await call("POST", `${path}/predict`, { ...request(), terms: true });
+    if (asked !== path) return;
+    byId("prediction").replaceChildren(...resultOf(found));
+    byId("prediction").firstChild.scrollIntoView({ block: "nearest" });
+  } catch (error) {
+    const index = inputs.findIndex((one) => one.name === error.column);
+    byId("prediction").replaceChildren();
+    showError(index < 0 ? "predict" : `input-${index}`, error);
+  }
+});
+
+function resultOf({ predictions: [value], lower: [lower], upper: [upper], terms, intercept, warnings: notices }) {
+  if (value === null) return [make("p", { class: "result" }, "No prediction"), ...warnings(notices)];
+  const subject = family.name !== "binomial" ? "" : `The probability${family.positive ? ` of ${family.positive}` : ""}. `;
+  const parts = Object.entries(terms).map(([label, [part]]) => [label, part]);
+  parts.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
+  const largest = Math.abs(parts[0]?.[1]) || 1;
+  const line = (label, text, ...bar) =>
+    make("tr", {}, make("td", { class: "text" }, label), make("td", {}, text), make("td", { class: "bar" }, ...bar));
+  const lines = parts.map(([label, part]) => {
+    const bar = make("div", { class: part < 0 ? "negative" : "" });
+    bar.style.width = `${(100 * Math.abs(part)) / largest}%`;
+    return line(label, (part > 0 ? "+" : "") + figure(part), bar);
+  });
+  const scale = SCALES[family.link];
+  const head = make("tr", {}, make("th", { class: "text" }, "term"), make("th", {}, scale ?? "part"), make("td"));
+  return [
+    make("p", { class: "result" }, figure(value)),
+    make("p", {}, `${subject}95% interval: ${figure(lower)} to ${figure(upper)}`),
+    ...warnings(notices),
+    make("table", { class: "parts" }, head, line("intercept", figure(intercept)), ...lines),
+  ];
+}
