@@ -120,6 +120,12 @@ def _spline_size(
     return Size(coefficients, values, remedy + _why_dense(structure, plan))
 
 
+def dense_levels(structure: Structure, n: int, distinct: Sequence[int], factors: Sequence[int]) -> int:
+    """The columns of all groupings but the largest, which are solved for together."""
+    sizes = (len(structure.predictors[one].levels) * level_width(structure, one, n, distinct, None) for one in factors)
+    return sum(sorted(sizes)[:-1])
+
+
 def _grouped_size(
     structure: Structure,
     n: int,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ssanova.bases.grouped.choice import grouping_factors
-from ssanova.bases.memory import require_within_limits
+from ssanova.bases.memory import dense_levels, require_within_limits
 from ssanova.errors import LimitError
 from ssanova.rows.training import TrainingSet
 from ssanova.terms.formula import parse_formula
@@ -20,6 +20,8 @@ Term = tuple[int, ...]
 Additions = Mapping[Term, int]
 
 _ROWS_PER_VALUE = 3
+# With crossed factors of many levels, an interaction can turn a fit of seconds into one of minutes.
+_MORE_DENSE_LEVELS = 500
 
 
 class Models:
@@ -71,7 +73,12 @@ class Models:
             require_within_limits(structure, training.n, training.distinct, training.plan, factors)
         except LimitError:
             return False
-        return set(factors) >= set(grouping_factors(training.structure, training.plan.options))
+        first = grouping_factors(training.structure, training.plan.options)
+        dense, at_first = (
+            dense_levels(one, training.n, training.distinct, own)
+            for one, own in ((structure, factors), (training.structure, first))
+        )
+        return dense <= at_first + _MORE_DENSE_LEVELS and (bool(factors) or not first)
 
     def is_new(self, term: Term) -> bool:
         return term not in self._training.structure.terms
