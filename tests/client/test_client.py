@@ -10,6 +10,7 @@ import pytest
 
 import ssanova
 from ssanova_client import Client, ServiceError
+from tests.core.export.support import run_onnx
 from tests.service.support import FORMULA, ROW, ok, sample, serving, truth
 
 ROOT = Path(__file__).parents[2]
@@ -132,3 +133,16 @@ def test_mgcvs_formula_with_transforms_gaps_and_a_shape_takes_raw_rows(client):
         with pytest.raises(ServiceError) as raised:
             client.fit(dataset, wrong)
         assert raised.value.code == code
+
+
+def test_a_search_gives_a_formula_that_can_be_asked_for_again_and_an_onnx_file(client, tmp_path):
+    dataset = client.upload(sample())
+    model = client.fit(dataset, "y ~ .", search=ssanova.Search(interactions=3))
+    record = client.diagnostics(model)["search"]
+    assert [step["change"] for step in record["steps"]] == ["start", "add x:z"]
+    assert model.formula == record["formula"] == "y ~ x + z + site + x:z"
+    expected = client.predict(model, [ROW]).predictions
+    assert client.predict(client.fit(dataset, model.formula), [ROW]).predictions == expected
+    assert [one["name"] for one in client.inputs(model)] == list(ROW)
+    client.export(model, tmp_path / "model.onnx", "onnx")
+    assert run_onnx(tmp_path / "model.onnx", pd.DataFrame([ROW])) == pytest.approx(expected, rel=1e-6)

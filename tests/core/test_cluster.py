@@ -65,6 +65,7 @@ def assert_same(found, expected, frame):
 
 CASES = {
     "least squares": (FORMULA, {"weights": "w", "offset": "t"}),
+    "search": ("y ~ x + z + g + flag", {"search": True}),
     "few values": ("y ~ rounded * g + x + z + flag", {}),
     "binomial": ("outcome ~ x + z + g", {"family": "binomial"}),
     "negative binomial": ("count ~ x + g", {"family": "negative_binomial"}),

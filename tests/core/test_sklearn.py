@@ -97,3 +97,12 @@ def test_few_distinct_rows_that_determine_the_terms_are_fitted_as_they_are():
     X = np.tile([[0.0], [1.0]], (50, 1))
     regressor = SSANOVARegressor().fit(X, 3 * X[:, 0])
     assert (regressor.model_.n, regressor.model_.variables["x0"].type) == (100, "parametric")
+
+
+def test_a_search_is_a_parameter_and_a_wide_table_is_fitted_without_one():
+    X, noise = np.random.default_rng(0).random((600, 3)), np.random.default_rng(1).normal(0, 0.1, 600)
+    estimator, y = SSANOVARegressor(search=True), np.sin(6 * X[:, 0]) * np.cos(6 * X[:, 2]) + noise
+    assert estimator.fit(X, y).score(X, y) > 0.9
+    assert estimator.set_params(search__interactions=0).fit(X, y).score(X, y) < 0.2
+    wide = np.tile(np.random.default_rng(2).random((20, 30)), (5, 1))
+    assert_allclose(*(SSANOVARegressor(search=one).fit(wide, wide[:, 0]).predict(wide) for one in (True, None)))

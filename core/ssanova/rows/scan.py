@@ -19,8 +19,8 @@ from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.terms.planning import Plan
 
 SAMPLE_SIZE = 32_768
-# A search for the model looks at more rows, unless they are wide.
-_SEARCHED_ROWS, _SEARCHED_VALUES = 1 << 17, 1 << 22
+# A search for the model looks at more rows, unless they are wide. Where events may be rare, it can need more again.
+SEARCHED_ROWS, _SEARCHED_WITH_EVENTS, _SEARCHED_VALUES = 1 << 17, 1 << 19, 1 << 23
 # So many runs of three consecutive rows show how neighbours go together, where the sample does not hold all rows.
 TRIPLES = 1500
 # So many rows with an event, and so many without, are drawn besides for a family that has events.
@@ -173,8 +173,10 @@ def _net_response(plan: Plan, rows: RawRows) -> Floats:
 def sample_size(plan: Plan, n_rows: int) -> int:
     """Room for the largest subsample that a selector may draw, and for a search."""
     subsample = getattr(plan.options.selector, "subsample_size", None) or 50 * n_rows**0.25
-    searched = min(_SEARCHED_ROWS, _SEARCHED_VALUES // len(plan.columns)) if plan.options.search else 0
-    return max(SAMPLE_SIZE, int(5 * subsample), searched)
+    searched = min(
+        _SEARCHED_WITH_EVENTS if plan.family.has_events else SEARCHED_ROWS, _SEARCHED_VALUES // len(plan.columns)
+    )
+    return max(SAMPLE_SIZE, int(5 * subsample), searched if plan.options.search else 0)
 
 
 def _wanted_rows(plan: Plan) -> Ints | None:

@@ -48,7 +48,7 @@ class Changes:
         self._set_by_user = {term for index, term in enumerate(structure.terms) if structure.own_knots(index)}
         self._grows = getattr(training.plan.options.basis, "knots", None) is None
 
-    def promising(self, trial: Trial, grids: Grids, may_add: bool, failed: Mapping[Term, int]) -> list[Change]:
+    def candidates(self, trial: Trial, grids: Grids, may_add: bool, failed: Mapping[Term, int]) -> list[Change]:
         """Those that promise more than noise would, the best first. Those that `failed` are left out."""
         new = [term for term in self._new_terms(trial) if term not in failed] if may_add else []
         count = len(new) + len(trial.structure.terms)

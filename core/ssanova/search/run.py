@@ -1,8 +1,14 @@
 """A search from its table to its record."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ssanova.diagnostics import SearchRecord
 from ssanova.errors import InputError, Notice
+from ssanova.rows.scan import SEARCHED_ROWS
 from ssanova.rows.training import TrainingSet
+from ssanova.runtime.seeds import Purpose, random_stream
 from ssanova.runtime.threads import Threads
 from ssanova.search.additions import Models
 from ssanova.search.stepwise import Stepwise
@@ -12,10 +18,13 @@ from ssanova.terms.uses import Vocabulary
 
 # With fewer rows than this, and so many for each unpenalised coefficient, those that are held out tell nothing.
 _LEAST_ROWS, _ROWS_PER_COEFFICIENT = 40, 3
+# Rows beyond `SEARCHED_ROWS` are used only to get so many events.
+_EVENTS = 1 << 15
 
 
 def search_for_model(table: Table, training: TrainingSet, threads: Threads) -> tuple[SearchRecord, list[Notice]]:
     """It looks only at the scan's sample."""
+    training = _thinned(training)
     options, warnings, structure = training.plan.options, list(suspects(training)), training.structure
     assert options.search is not None
     for name in (column.name for column in training.plan.columns if "`" in column.name):
@@ -32,3 +41,17 @@ def search_for_model(table: Table, training: TrainingSet, threads: Threads) -> t
     left_out = {variable for variable, one in enumerate(structure.predictors) if one.name in crowded}
     models = Models(training, Vocabulary(table.columns, options.variables), left_out)
     return Stepwise(options.search, training, models, threads, training.monitor.searched).run(), warnings
+
+
+def _thinned(training: TrainingSet) -> TrainingSet:
+    sample, options = training.sample, training.plan.options
+    if not training.plan.family.has_events:
+        return training
+    share = float(np.mean(sample.response > 0))
+    if options.family.name == "binomial":
+        share = min(share, float(np.mean(sample.response < 1)))
+    wanted = max(SEARCHED_ROWS, int(_EVENTS / max(share, 1e-9)))
+    if wanted >= len(sample):
+        return training
+    chosen = random_stream(options.seed, Purpose.HOLDOUT, 2).choice(len(sample), wanted, replace=False)
+    return replace(training, sample=sample.take(np.sort(chosen)))

@@ -33,37 +33,16 @@ class Stepwise:
         self, options: Search, training: TrainingSet, models: Models, threads: Threads, report: Callable[[float], None]
     ) -> None:
         self._options, self._training, self._models, self._report = options, training, models, report
-        self._changes = Changes(training, models, threads)
-        self._additions: Additions = {}
-        self._failed: dict[Term, int] = {}
-        self._trials, self._best = self._first(1, threads)
-        residuals, weights = self._trials.residuals(self._best, training.sample)
-        if (length := block_length(training, residuals * weights**0.5, models.has_dates)) > 1:
-            self._trials, self._best = self._first(length, threads)
-        self._bins = Bins.of(training, self._trials.rows)
+        self._changes, self._threads = Changes(training, models, threads), threads
+        self._tries = itertools.count(1)
+        self._start(1)
 
     def run(self) -> SearchRecord:
-        steps, failures, width = [SearchStep(change="start", validation_error=self._best.error)], 0, _AT_ONCE
-        promising = self._promising()
-        for count in range(1, _MOST_STEPS + 1):
-            if failures == _MOST_FAILURES or not (changes := self._affordable(promising, width)):
-                break
-            self._report(1 - 0.75**count)
-            before, (additions, trial) = self._best, self._pruned(changes)
-            if trial is before or self._trials.holdout.z_score(before.losses - trial.losses) < _Z:
-                if trial.size > _LARGE:
-                    break
-                # One bad change can spoil a step, so the better half gets another chance.
-                self._failed |= {one.term: one.knots for one in changes[0 if trial is before else len(changes) // 2 :]}
-                promising = self._promising()
-                failures, width = failures + 1, max(len(changes) // 2, 1)
-                continue
-            self._failed |= {one.term: one.knots for one in changes if additions.get(one.term) != one.knots}
-            steps.append(SearchStep(change=self._models.told(self._additions, additions), validation_error=trial.error))
-            self._additions, self._best, width = additions, trial, _AT_ONCE
-            if not _gains(before, trial) or trial.size > _LARGE:
-                break
-            promising = self._promising()
+        # Effects that a fit misses hide that neighbours' errors go together, so each step looks for that again.
+        steps = self._steps(until=lambda: self._block_length() > 1)
+        if (length := self._block_length()) > 1:
+            self._start(length)
+            steps = self._steps(until=lambda: False)
         holdout = self._trials.holdout
         return SearchRecord(
             formula=self._models.formula(self._additions),
@@ -73,22 +52,57 @@ class Stepwise:
             block=holdout.length,
         )
 
-    def _first(self, length: int, threads: Threads) -> tuple[Trials, Trial]:
-        holdout = Holdout.of(len(self._training.sample), length, self._training.plan.options.seed)
-        trials = Trials(self._training, holdout, threads)
-        return trials, trials.fit(self._models.structure({}), None)
+    def _start(self, block: int) -> None:
+        holdout = Holdout.of(len(self._training.sample), block, self._training.plan.options.seed)
+        self._trials = Trials(self._training, holdout, self._threads)
+        self._best = self._trials.fit(self._models.structure({}), None)
+        self._bins = Bins.of(self._training, self._trials.rows)
+        self._additions: Additions = {}
+        self._failed: dict[Term, int] = {}
 
-    def _promising(self) -> list[Change]:
+    def _block_length(self) -> int:
+        residuals, weights = self._trials.residuals(self._best, self._training.sample)
+        return block_length(self._training, residuals * weights**0.5, self._models.has_dates)
+
+    def _steps(self, until: Callable[[], bool]) -> list[SearchStep]:
+        steps, failures, width = [SearchStep(change="start", validation_error=self._best.error)], 0, _AT_ONCE
+        for _ in range(_MOST_STEPS):
+            if failures == _MOST_FAILURES or until() or not (changes := self._affordable(self._candidates(), width)):
+                break
+            self._report(1 - 0.75 ** next(self._tries))
+            before, (additions, trial) = self._best, self._pruned(changes)
+            if trial is before or self._trials.holdout.z_score(before.losses - trial.losses) < _Z:
+                # One bad change can spoil a step, so the better half gets another chance.
+                self._give_up(changes if trial is before else changes[len(changes) // 2 :], trial is before)
+                failures, width = failures + 1, max(len(changes) // 2, 1)
+            else:
+                self._give_up([one for one in changes if additions.get(one.term) != one.knots], True)
+                told = self._models.told(self._additions, additions)
+                steps.append(SearchStep(change=told, validation_error=trial.error))
+                self._additions, self._best, width = additions, trial, _AT_ONCE
+                if not _gains(before, trial):
+                    break
+            if trial.size > _LARGE:
+                break
+        return steps
+
+    def _give_up(self, changes: Sequence[Change], were_idle: bool) -> None:
+        """Two new terms may look idle only because each stands in for the other. So the better one is spared."""
+        new = [one for one in changes if not one.knots]
+        is_spared = were_idle and any(set(one.term) & set(new[0].term) for one in new[1:])
+        self._failed |= {one.term: one.knots for one in changes if not (is_spared and one is new[0])}
+
+    def _candidates(self) -> list[Change]:
         trials, holdout = self._trials, self._trials.holdout
         residuals, weights = trials.residuals(self._best, trials.rows)
         dispersion = max(float(weights @ residuals**2) / len(weights), 1e-100)
         grids = Grids(self._bins, residuals, weights, holdout.blocks[~holdout.is_held], dispersion, weights.mean())
         may_add = self._models.n_added(self._additions) < self._options.interactions
-        return self._changes.promising(self._best, grids, may_add, self._failed)
+        return self._changes.candidates(self._best, grids, may_add, self._failed)
 
-    def _affordable(self, promising: Sequence[Change], width: int) -> list[Change]:
+    def _affordable(self, candidates: Sequence[Change], width: int) -> list[Change]:
         chosen: list[Change] = []
-        for change in promising:
+        for change in candidates:
             if len(chosen) == width or (chosen and change.gain < _SHARE_OF_BEST * chosen[0].gain):
                 break
             more = self._with([*chosen, change])

@@ -69,8 +69,10 @@ class Trials:
             start = np.array([known.get(one, np.nan) for one in _subspaces(structure)])
         if isinstance(fitter, LikelihoodFitter):
             fitter.for_trial(Point(earlier.family, earlier.fit.surface.values) if earlier else None)
-        log_ratios = fitter.search(_choose, start, approximate=True).log_ratios if structure.penalised else np.zeros(0)
-        fit = fitter.solve(fitter.guard_ties(log_ratios)[0])
+        log_ratios = np.zeros(0)
+        if structure.penalised:
+            log_ratios, _ = fitter.guard_ties(fitter.search(_choose, start, approximate=True).log_ratios)
+        fit = fitter.solve(log_ratios)
         family, freedom = fit.likelihood.family if fit.likelihood else training.plan.family, training.n - fit.edf
         noise = Noise(1.0, math.inf)
         if family.has_dispersion:

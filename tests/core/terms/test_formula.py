@@ -100,6 +100,7 @@ def test_subspaces_are_all_products_of_parts_labelled_in_the_formulas_order():
         ("s(x) + ti(x, z)", "x + x:z"),
         ("x + s(x, bs='ps', m=2, fx=FALSE, k=-1)", "x"),
         ("s(x) + z:g", "x + line(z) + g + line(z):g"),
+        ("s(x) + g + ti(x, g)", "x + g + x:g"),
         ('s(n, bs="re")', "factor(n)"),
         ('s(g, x, bs="re")', "line(x) + g + line(x):g"),
         ('s(x, n, bs="fs")', "x + factor(n) + x:factor(n)"),

@@ -9,6 +9,10 @@ from scipy import stats
 import ssanova
 from ssanova import InputError, Variable
 from ssanova.sklearn import SSANOVARegressor
+from ssanova.tables import open_table
+from ssanova.terms.formula import parse_formula
+from ssanova.terms.uses import Vocabulary
+from ssanova.terms.writing import whole_formula
 from tests.core.reference import codes, mixed_data, rmse
 
 
@@ -126,3 +130,29 @@ def test_codes_in_by_get_a_warning():
 def test_an_estimator_refuses_to_drop_a_transform_of_the_response():
     with pytest.raises(ValueError, match=r"`log\(y\)` cannot stand"):
         SSANOVARegressor("log(y) ~ s(x0)").fit(np.arange(9.0)[:, None], np.ones(9))
+
+
+def test_m_of_1_is_the_linear_spline():
+    data = mixed_data(500)
+    typed, linear = (
+        ssanova.fit(data, "y ~ s(x, m=1)"),
+        ssanova.fit(data, "y ~ x", variables={"x": Variable(type="linear")}),
+    )
+    assert np.array_equal(typed.predict(data), linear.predict(data))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "s(x, k=7) + z + s(t, by=g) + offset(w)",
+        "te(x, z, k=c(4, 6), bs=c('cc', 'cr')) + flag * g",
+        "s(x, m=1) + s(z) + ti(x, z, m=c(1, NA))",
+        "s(x) + s(x, g, bs='fs', k=4) + (0 + z | g)",
+        "s(log(x + 1), k=5) + ti(z, g) + s(t, by=z)",
+    ],
+)
+def test_a_formula_that_is_written_out_gives_the_same_model(terms):
+    data, formula = mixed_data(500), f"y ~ {terms}"
+    vocabulary = Vocabulary(open_table(data).columns, {})
+    written = whole_formula(parse_formula(formula, vocabulary, ssanova.Limits()), vocabulary)
+    assert_allclose(ssanova.fit(data, written).predict(data), ssanova.fit(data, formula).predict(data), atol=1e-6)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import ssanova
+from tests.core.export.support import run_onnx
 from tests.service.support import FORMULA, encode, sample
 
 
@@ -119,3 +120,12 @@ def test_fit_takes_mgcvs_formula_missing_and_a_shape(run, tmp_path):
     assert code == 0 and all(text in output for text in ("rows 500", "log1p(x) + line(z)", "z is held increasing"))
     predictions = pd.read_csv(io.StringIO(run("predict", tmp_path / "model", tmp_path / "rows.csv")[1]))
     assert predictions["prediction"].count() == 500
+
+
+def test_a_search_prints_its_steps_and_its_model_is_exported(run, data, tmp_path):
+    model, graph = tmp_path / "model", tmp_path / "model.onnx"
+    code, output, _ = run("fit", data, "--formula", "y ~ x + z + site", "--search", "true", "--out", model)
+    assert (code, "held-out RMSE" in output) == (0, True)
+    assert run("export", model, "--out", graph)[0] == 0
+    np.testing.assert_allclose(run_onnx(graph, pd.read_csv(data)), ssanova.load(model).predict(data), 1e-6)
+    assert "unseen" in run("export", model, "--out", graph, "--unseen", "guess")[0]

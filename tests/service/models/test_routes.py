@@ -1,8 +1,10 @@
+import pandas as pd
 import pytest
 from sqlalchemy import select
 
 import ssanova
 from ssanova_service.db.tables import subspaces
+from tests.core.export.support import run_onnx
 from tests.service.support import FORMULA, ROW, ok, outcome, problem, sample, submit, upload
 
 
@@ -65,3 +67,29 @@ def test_effects_and_projections_outlive_the_dataset(api):
     ratios = [ok(api.post(f"{model}/project", json={"terms": kept}))["ratio"] for kept in (list(effects), ["x"], [])]
     assert 0 == ratios[0] < 0.1 < ratios[1] < ratios[2] == pytest.approx(1)
     assert "`x:z`" in problem(api.post(f"{model}/project", json={"terms": ["w"]}), 422)["detail"]
+
+
+def test_the_onnx_export_predicts_the_same_or_says_why_it_cannot(api, idle, model_id):
+    route, rows = f"/v1/models/{model_id}", [ROW, ROW | {"site": "new"}]
+    reply = api.get(f"{route}/export", params={"format": "onnx", "unseen": "mean"})
+    assert f'"{model_id}.onnx"' in reply.headers["content-disposition"]
+    expected = ok(api.post(f"{route}/predict", json={"rows": rows, "unseen": "mean"}))["predictions"]
+    assert run_onnx(reply.content, pd.DataFrame(rows)) == pytest.approx(expected, rel=1e-6)
+    kernel = ssanova.fit(sample(200), "y ~ x", basis=ssanova.KernelBasis()).to_bytes()
+    route = f"/v1/models/{ok(idle.post('/v1/models/import', content=kernel), 201)['id']}/export"
+    assert problem(idle.get(route, params={"format": "onnx"}), 422)["code"] == "not_exportable"
+    problem(idle.get(route, params={"format": "pmml"}), 422)
+
+
+def test_the_inputs_are_the_raw_columns_with_typical_values(idle):
+    data = {"x": [1.5, 2.5, 7.0] * 20, "z": range(1, 61), "g": list("abb") * 20, "w": [2, 1] * 30, "y": range(60)}
+    content = ssanova.fit(data, "y ~ x + log(z) + g", weights="w").to_bytes()
+    inputs = ok(idle.get(f"/v1/models/{ok(idle.post('/v1/models/import', content=content), 201)['id']}/inputs"))[
+        "inputs"
+    ]
+    assert [(one["name"], one["role"], one["levels"], one["example"]) for one in inputs] == [
+        ("x", "predictor", None, 2.5),
+        ("z", "predictor", None, None),
+        ("g", "predictor", ["a", "b"], "b"),
+        ("w", "weights", None, 1),
+    ]

@@ -9,26 +9,12 @@ import psutil
 import pytest
 
 import ssanova_client
-from tests.service.programs import listening, program
-from tests.service.support import FORMULA, ROW, encode, free_port, ok, problem, sample, serving
+from tests.service.programs import nginx
+from tests.service.support import FORMULA, ROW, encode, ok, problem, sample, serving
 
 pytestmark = pytest.mark.slow
 
 PREFIX = "/tools/ssanova"
-NGINX = """
-daemon off; master_process off; pid nginx.pid; error_log stderr;
-events {{}}
-http {{
-  access_log off; client_max_body_size 0; proxy_request_buffering off;
-  client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;
-  upstream api {{ server {api}; keepalive 4; }}
-  server {{
-    listen 127.0.0.1:{port};
-    proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Host $http_host;
-    location {prefix}/ {{ proxy_pass http://api{strip}; }}
-  }}
-}}
-"""
 
 
 @pytest.fixture(scope="module")
@@ -39,10 +25,8 @@ def behind(tmp_path_factory):
 
 @pytest.fixture(params=["", "/"], ids=["passed on", "stripped"])
 def proxy(behind, tmp_path, request):
-    port, api = free_port(), behind.url.removeprefix("http://")
-    (tmp_path / "nginx.conf").write_text(NGINX.format(api=api, port=port, prefix=PREFIX, strip=request.param))
     with (
-        listening(port, program("nginx"), "-p", tmp_path, "-e", "stderr", "-c", "nginx.conf") as address,
+        nginx(tmp_path, behind.url, PREFIX, request.param) as address,
         httpx.Client(base_url=f"http://{address}{PREFIX}", auth=("", "key"), timeout=120, trust_env=False) as client,
     ):
         yield client
