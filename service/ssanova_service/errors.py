@@ -2,7 +2,6 @@
 
 import errno
 from collections.abc import Iterable, Mapping
-from types import MappingProxyType
 from typing import Any
 
 
@@ -10,7 +9,7 @@ class ServiceError(Exception):
     """The detail names the cause and the remedy."""
 
     status = 400
-    headers: Mapping[str, str] = MappingProxyType({})
+    headers: tuple[tuple[str, str], ...] = ()
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
@@ -20,8 +19,8 @@ class ServiceError(Exception):
 
 class Unauthorized(ServiceError):
     status = 401
-    # Basic makes a browser ask for the key.
-    headers = MappingProxyType({"WWW-Authenticate": 'Basic realm="ssanova", Bearer'})
+    # Basic makes a browser ask for the key. Chromium does so only if that challenge has a line to itself.
+    headers = (("WWW-Authenticate", 'Basic realm="ssanova"'), ("WWW-Authenticate", "Bearer"))
 
 
 class Forbidden(ServiceError):
@@ -55,12 +54,12 @@ class TooLarge(ServiceError):
 
 class UnsupportedEncoding(ServiceError):
     status = 415
-    headers = MappingProxyType({"Accept-Encoding": "gzip, deflate"})
+    headers = (("Accept-Encoding", "gzip, deflate"),)
 
 
 class Busy(ServiceError):
     status = 429
-    headers = MappingProxyType({"Retry-After": "10"})
+    headers = (("Retry-After", "10"),)
 
 
 class Unavailable(ServiceError):

@@ -36,7 +36,8 @@ def look(browser, name):
     assert browser.execute_script(
         "return [...document.images].every(one => one.src.startsWith('data:') && one.naturalWidth)"
     )
-    assert [one for one in browser.get_log("browser") if "with a status of 4" not in one["message"]] == []
+    logged = [one["message"] for one in browser.get_log("browser") if "with a status of 4" not in one["message"]]
+    assert not logged, logged
     return browser.find_element(By.TAG_NAME, "body").text
 
 
@@ -46,6 +47,7 @@ class Page:
     def __init__(self, browser, url):
         self.browser = browser
         browser.get("about:blank")
+        browser.get_log("browser")
         _resize(browser, 1280)
         browser.get(url)
 
@@ -88,5 +90,7 @@ class Page:
         raise AssertionError(f"Tab does not reach {name}")
 
     def report(self):
-        script = "const it = document.querySelector('iframe'); return it?.offsetHeight && it.contentDocument.body.innerText"
+        script = (
+            "const it = document.querySelector('iframe'); return it?.offsetHeight && it.contentDocument.body.innerText"
+        )
         return until(lambda: self.browser.execute_script(script))

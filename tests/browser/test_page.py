@@ -115,7 +115,9 @@ def test_the_apis_errors_stand_at_their_fields(browser, server):
     page.drop("file", "flats.csv", csv(flats(300)))
     page.reach("dataset")
     page.choose("type-4", "number")
-    assert "balcony" in page.text("type-4-error")
+    until(lambda: "'yes' is not a number" in page.text("columns"))
+    page.choose("type-4", "category")
+    until(lambda: "is not a number" not in page.text("columns"))
     page["fit"].click()
     assert page.text("response-error") == "Pick the column to predict."
     page.choose("response", "rent")
@@ -184,7 +186,7 @@ def test_it_works_by_keyboard_with_keys_under_a_prefix_and_asks_no_other_host(br
         nginx(tmp_path, server.url, "/tools/ssanova", "/") as address,
     ):
         root = f"http://{address}/tools/ssanova/"
-        page = Page(browser, root.replace("//", "//:secret@"))
+        page = Page(browser, root.replace("//", "//me:secret@"))
         page.tab_to("file")
         # The dialog that a key would open is the system's.
         page["file"].send_keys(str(path))
@@ -203,7 +205,7 @@ def test_it_works_by_keyboard_with_keys_under_a_prefix_and_asks_no_other_host(br
         assert "secret" not in page.text("curl")
         fetched = browser.execute_script("return performance.getEntriesByType('resource').map((one) => one.name)")
         assert fetched
-        assert all(one.replace(":secret@", "").startswith(root) for one in fetched)
+        assert all(one.replace("me:secret@", "").startswith(root) for one in fetched)
 
 
 def test_users_text_stays_text(browser, server):

@@ -1,7 +1,7 @@
 """Every error as RFC 9457 `application/problem+json`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable
 from http import HTTPStatus
 from typing import Any
 
@@ -90,7 +90,8 @@ def problem_of(error: Exception) -> Response:
             return _problem(422, "invalid_request", "The body is not JSON in UTF-8, or is nested too deeply.")
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
-            return _problem(error.status_code, code, f"{error.detail}. /docs lists the routes.", headers=error.headers)
+            headers = (error.headers or {}).items()
+            return _problem(error.status_code, code, f"{error.detail}. /docs lists the routes.", headers=headers)
         case ClientDisconnect():
             return _problem(400, "incomplete_body", "The connection closed before the body ended. Send it again.")
     if is_disk_full(error):
@@ -111,9 +112,12 @@ def _invalid(error: RequestValidationError) -> str:
 
 
 def _problem(
-    status: int, code: str, detail: str, column: str | None = None, headers: Mapping[str, str] | None = None
+    status: int, code: str, detail: str, column: str | None = None, headers: Iterable[tuple[str, str]] = ()
 ) -> Response:
     # JSON can spell half a surrogate pair, which a detail may quote and UTF-8 cannot hold.
     detail, column = (text.encode(errors="replace").decode() for text in (detail, column or ""))
     problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, column=column or None)
-    return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+    response = Response(problem.model_dump_json(exclude_none=True), status, media_type=MEDIA_TYPE)
+    for name, value in headers:
+        response.headers.append(name, value)
+    return response

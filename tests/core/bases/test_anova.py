@@ -54,3 +54,12 @@ def test_the_terms_derivatives_sum_to_the_fits(data):
     found = ssanova.fit(data, FORMULA).evaluate(data[:100], terms=True, derivative="x")
     assert_allclose(sum(found.terms.values()), found.values, atol=1e-8)
     assert not found.terms["z"].any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_straight_effects_of_independent_predictors_are_drawn_straight(seed):
+    random = np.random.default_rng(seed)
+    x, g = random.random(2000), random.integers(3, size=2000)
+    data = {"x": x, "g": g.astype(str), "y": 10 * x * (g - 1) + random.normal(0, 0.1, 2000)}
+    main = ssanova.fit(data, "y ~ x * g").evaluate(data, terms=True).terms["x"]
+    assert np.abs(main - np.polyval(np.polyfit(x, main, 1), x)).max() < 0.4

@@ -29,7 +29,7 @@ def test_once_a_key_is_made_every_route_but_the_health_checks_needs_one(idle, ke
     for method, path in [*routes, ("get", "/docs"), ("get", "/openapi.json"), ("get", "/nowhere")]:
         response = idle.request(method, re.sub(r"{\w+}", "x", path))
         assert response.status_code == (200 if path in ("/healthz", "/readyz") else 401), path
-    assert "Basic" in response.headers["www-authenticate"]
+    assert response.headers.get_list("www-authenticate") == ['Basic realm="ssanova"', "Bearer"]
     for wrong in ("Bearer wrong", "Bearer", f"Token {secret}", "Basic !", f"Basic {secret}"):
         assert problem(idle.get("/v1/models", headers={"authorization": wrong}), 401)["code"] == "invalid_key"
     ok(idle.get("/v1/models", headers=bearer(secret)))

@@ -16,7 +16,7 @@ import numpy as np
 from ssanova.bases.base import CONSTANT
 from ssanova.bases.spline.candidates import Candidates
 from ssanova.kernels import SMOOTH
-from ssanova.runtime.arrays import Floats, Ints
+from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
 from ssanova.solvers.ridge import Posterior, Ridge, Solution
@@ -27,6 +27,10 @@ from ssanova.terms.structure import Structure
 _ROWS_PER_EDF, _LEAST_EDF, _MOST_EDF = 10, 5, 60
 # Beyond so many columns, an eigendecomposition costs too much of a fit.
 _MOST_SWEPT = 400
+# What is tried on a regression's log λ. Each 4 leaves a curve about a third of its degrees of freedom.
+_SMOOTHER = (3.0, 6.0, 9.0, 13.0)
+# That may cost so many times what noise would give those degrees of freedom, but at most this share of the interaction.
+_BY_CHANCE, _MOST_LEFT = 3.0, 0.07
 
 
 def regression_smoothing(structure: Structure, candidates: Candidates, n: int, fitted: Floats) -> dict[int, Floats]:
@@ -37,7 +41,7 @@ def regression_smoothing(structure: Structure, candidates: Candidates, n: int, f
     But one with a shape keeps its own: the fit would bend to be rid of any wiggles that it cannot make up for.
     """
     term_of = np.array([subspace.term for subspace in structure.penalised])
-    is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
+    is_smooth = _is_smooth(structure)
     is_shaped = is_smooth & np.isin(term_of, list(structure.shapes))
     found = {}
     for term, lower in enumerate(structure.lower_terms):
@@ -60,14 +64,30 @@ def _for_edf(candidates: Candidates, edf: int) -> Floats:
     return found
 
 
-def _solve(ridge: Ridge, log_ratios: Floats) -> Solution:
+def _solve(ridge: Ridge, log_ratios: Floats, is_smooth: Mask) -> Solution:
     """Where the data lie along a line, an interaction is all but additive, and even slight shrinkage would leave it
     mostly that. There GCV may lower the smoothing.
+
+    Where they are independent, the regression follows only which rows were drawn, and would put wiggles into straight
+    effects. There it is made as smooth as loses no more than chance.
     """
     solution = ridge.solve(log_ratios)
-    if solution.roughness < 0.02 * solution.rss or ridge.size > _MOST_SWEPT or ridge.null_size == len(ridge.groups):
+    if ridge.size > _MOST_SWEPT or ridge.null_size == len(ridge.groups):
         return solution
-    return ridge.solve(log_ratios + np.clip(best_shift(ridge, log_ratios, 1.4)[0], -10, 0))
+    if solution.roughness >= 0.02 * solution.rss:
+        solution = ridge.solve(log_ratios + np.clip(best_shift(ridge, log_ratios, 1.4)[0], -10, 0))
+    best = solution
+    for shift in _SMOOTHER if is_smooth.any() else ():
+        smoother = ridge.solve(log_ratios + shift * is_smooth)
+        share = min(_BY_CHANCE * (solution.edf - smoother.edf) / ridge.n, _MOST_LEFT)
+        if smoother.rss > (1 + share) * solution.rss:
+            break
+        best = smoother
+    return best
+
+
+def _is_smooth(structure: Structure) -> Mask:
+    return np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
 
 
 @dataclass(frozen=True)
@@ -111,7 +131,11 @@ class Anova:
                     Ridge(target, fit.groups[lower], threads),
                     structure.shapes.keys() & plain.lower(term),
                 )
-                solution = ridge.solve(log_ratios[term]) if is_shaped else _solve(ridge, log_ratios[term])
+                solution = (
+                    ridge.solve(log_ratios[term])
+                    if is_shaped
+                    else _solve(ridge, log_ratios[term], _is_smooth(structure))
+                )
                 coefficients = solution.covariance() @ products
             coefficients[0] += means[own] - means[lower] @ coefficients
             return coefficients
