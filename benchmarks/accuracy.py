@@ -24,13 +24,13 @@ def main(
     _small_cases(data / "small")
 
 
-def small_ratios(folder: Path, formula: str) -> dict[str, float]:
+def small_ratios(folder: Path, formula: str, search: bool = False) -> dict[str, float]:
     """Each file has a column `fold`, and `cases.json` has bam's RMSE over the same folds. `formula` is a key there."""
     ratios = {}
     for name, entry in json.loads((folder / "cases.json").read_text()).items():
         frame = pd.read_parquet(folder / f"{entry['data']}.parquet")
         errors = [
-            ssanova.fit(frame[frame.fold != fold], entry[formula]).predict(test, unseen="mean")
+            ssanova.fit(frame[frame.fold != fold], entry[formula], search=search).predict(test, unseen="mean")
             - test[entry["response"]]
             for fold, test in frame.groupby("fold")
         ]

@@ -48,3 +48,15 @@ def test_transforms_take_raw_columns(example):
 def test_mgcvs_formula_is_taken_as_the_page_says(example):
     plain = example("Coming from mgcv or lme4", "mgcv")["model"].diagnostics.plain_formula
     assert f"# {plain}\n" in (ROOT / "docs/mgcv.md").read_text(encoding="utf-8")
+
+
+def test_the_search_finds_interactions_in_the_weather(example):
+    first, *_, last = example("Searching for the model", "search")["model"].diagnostics.search.steps
+    assert last.validation_error < 0.95 * first.validation_error
+
+
+def test_the_onnx_graph_predicts_as_the_model_does(example, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = example("ONNX", "onnx")
+    assert names["predictions"] == pytest.approx(names["model"].predict(names["row"]), rel=1e-6)

@@ -38,6 +38,7 @@ MODELS = {
     "negative_binomial": {"basis": SPLINE, "response": "count", "family": "negative_binomial"},
     "spread": {"basis": SPLINE, "spread": "x + g"},
     "grouped": {"basis": SPLINE, "more": " + x * shop"},
+    "searched": {"basis": SPLINE, "search": {"interactions": 2}},
     "computed": {
         "basis": SPLINE,
         "response": "asinh(y)",

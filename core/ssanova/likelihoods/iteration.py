@@ -69,7 +69,7 @@ class Outcome:
     converged: bool
 
 
-Search = Callable[[BasisFitter, Floats], Optimum]
+Minimiser = Callable[[BasisFitter, Floats], Optimum]
 
 
 def iterate(
@@ -78,7 +78,7 @@ def iterate(
     centre: float,
     point: Point,
     log_ratios: Floats | None,
-    search: Search | None,
+    search: Minimiser | None,
     stopping: Stopping,
 ) -> Outcome:
     """Without `log_ratios`, the smoothing starts cold. Without a `search`, it stays."""
@@ -133,7 +133,7 @@ class _Iteration:
     source: RowSource
     centre: float
     optimum: Optimum | None
-    search: Search | None
+    search: Minimiser | None
     stopping: Stopping
     searches: int = 0
     last_gain: float = 0.0

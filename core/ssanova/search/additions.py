@@ -14,10 +14,10 @@ from ssanova.terms.structure import Structure
 from ssanova.terms.uses import Use, Vocabulary
 from ssanova.terms.writing import whole_formula
 
-# By their places among the predictors, in rising order.
-Term = tuple[int, ...]
+# A term, as its variables' places among the predictors, in rising order.
+Places = tuple[int, ...]
 # The terms that were added or given more knots, with those. 0 is the default.
-Additions = Mapping[Term, int]
+Additions = Mapping[Places, int]
 
 _ROWS_PER_VALUE = 3
 # With crossed factors of many levels, an interaction can turn a fit of seconds into one of minutes.
@@ -80,13 +80,13 @@ class Models:
         )
         return dense <= at_first + _MORE_DENSE_LEVELS and (bool(factors) or not first)
 
-    def is_new(self, term: Term) -> bool:
+    def is_new(self, term: Places) -> bool:
         return term not in self._training.structure.terms
 
     def n_added(self, additions: Additions) -> int:
         return sum(map(self.is_new, additions))
 
-    def with_twins(self, term: Term) -> Iterator[Term]:
+    def with_twins(self, term: Places) -> Iterator[Places]:
         """Itself, and the terms that it has where values are missing."""
         places = {one.name: place for place, one in enumerate(self._predictors)}
         choices = ((one, places.get(self._predictors[one].indicator or "", one)) for one in term)
@@ -95,7 +95,7 @@ class Models:
     def told(self, before: Additions, after: Additions) -> str:
         """A step in words."""
 
-        def label(term: Term) -> str:
+        def label(term: Places) -> str:
             return ":".join(self._predictors[one].name for one in term)
 
         added = [label(term) for term in after if term not in before and self.is_new(term)]
