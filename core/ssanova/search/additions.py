@@ -15,9 +15,9 @@ from ssanova.terms.uses import Use, Vocabulary
 from ssanova.terms.writing import whole_formula
 
 # A term, as its variables' places among the predictors, in rising order.
-Places = tuple[int, ...]
+TermKey = tuple[int, ...]
 # The terms that were added or given more knots, with those. 0 is the default.
-Additions = Mapping[Places, int]
+Additions = Mapping[TermKey, int]
 
 _ROWS_PER_VALUE = 3
 # With crossed factors of many levels, an interaction can turn a fit of seconds into one of minutes.
@@ -80,13 +80,13 @@ class Models:
         )
         return dense <= at_first + _MORE_DENSE_LEVELS and (bool(factors) or not first)
 
-    def is_new(self, term: Places) -> bool:
+    def is_new(self, term: TermKey) -> bool:
         return term not in self._training.structure.terms
 
     def n_added(self, additions: Additions) -> int:
         return sum(map(self.is_new, additions))
 
-    def with_twins(self, term: Places) -> Iterator[Places]:
+    def with_twins(self, term: TermKey) -> Iterator[TermKey]:
         """Itself, and the terms that it has where values are missing."""
         places = {one.name: place for place, one in enumerate(self._predictors)}
         choices = ((one, places.get(self._predictors[one].indicator or "", one)) for one in term)
@@ -95,7 +95,7 @@ class Models:
     def told(self, before: Additions, after: Additions) -> str:
         """A step in words."""
 
-        def label(term: Places) -> str:
+        def label(term: TermKey) -> str:
             return ":".join(self._predictors[one].name for one in term)
 
         added = [label(term) for term in after if term not in before and self.is_new(term)]

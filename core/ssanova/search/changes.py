@@ -9,7 +9,7 @@ from ssanova.bases.grouped.choice import MANY_LEVELS
 from ssanova.inference.terms import geometry
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
-from ssanova.search.additions import Models, Places
+from ssanova.search.additions import Models, TermKey
 from ssanova.search.grids import Grids
 from ssanova.search.trials import Trial
 
@@ -29,7 +29,7 @@ _BY_CHANCE = 8.0
 class Change:
     """A new term, or with `knots` more of them for one that is there. `gain` is the deviance that it promises."""
 
-    term: Places
+    term: TermKey
     knots: int
     gain: float
 
@@ -48,7 +48,7 @@ class Changes:
         self._set_by_user = {term for index, term in enumerate(structure.terms) if structure.own_knots(index)}
         self._grows = getattr(training.plan.options.basis, "knots", None) is None
 
-    def candidates(self, trial: Trial, grids: Grids, may_add: bool, failed: Mapping[Places, int]) -> list[Change]:
+    def candidates(self, trial: Trial, grids: Grids, may_add: bool, failed: Mapping[TermKey, int]) -> list[Change]:
         """Those that promise more than noise would, the best first. Those that `failed` are left out."""
         new = [term for term in self._new_terms(trial) if term not in failed] if may_add else []
         count = len(new) + len(trial.structure.terms)
@@ -56,13 +56,13 @@ class Changes:
             gains = self._threads.map(lambda term: grids.gain(term, _NEW_BINS[len(term)][1]), new)
             new = [term for _, term in sorted(zip(gains, new, strict=True), reverse=True)[:_SHORTLIST]]
 
-        def added(term: Places) -> Change:
+        def added(term: TermKey) -> Change:
             counts = _NEW_BINS[len(term)] if self._curves(term) else (2,)
             return Change(
                 term, 0, max(grids.gain(term, one) for one in counts if one == counts[0] or self._fits(term, one))
             )
 
-        def grown(option: tuple[Places, list[int]]) -> Change:
+        def grown(option: tuple[TermKey, list[int]]) -> Change:
             term, counts = option
             return max((Change(term, one, grids.gain(term, one)) for one in counts), key=lambda one: one.gain)
 
@@ -70,7 +70,7 @@ class Changes:
         least = _BY_CHANCE + 2 * math.log(max(count, 1))
         return sorted((one for one in found if one.gain > least), key=lambda one: -one.gain)
 
-    def _new_terms(self, trial: Trial) -> Iterator[Places]:
+    def _new_terms(self, trial: Trial) -> Iterator[TermKey]:
         """Pairs, and triples of which the model has two pairs."""
         terms, variables = trial.structure.terms, self._variables
         if len(variables) > _MOST_VARIABLES:
@@ -84,7 +84,7 @@ class Changes:
             if len(own) == len(term) and own not in present and self._fits(term, _NEW_BINS[len(term)][0]):
                 yield term
 
-    def _more_knots(self, trial: Trial, failed: Mapping[Places, int]) -> Iterator[tuple[Places, list[int]]]:
+    def _more_knots(self, trial: Trial, failed: Mapping[TermKey, int]) -> Iterator[tuple[TermKey, list[int]]]:
         for term, now in zip(trial.structure.terms, trial.fit.knots, strict=True):
             curves = self._curves(term)
             if not self._grows or term in self._set_by_user or self._fixed & set(term) or self._many(term):
@@ -101,17 +101,17 @@ class Changes:
             if counts:
                 yield term, counts
 
-    def _expressions(self, term: Places) -> frozenset[object]:
+    def _expressions(self, term: TermKey) -> frozenset[object]:
         """The same for one column as a curve and as a line."""
         return frozenset(self._training.transforms.expression(self._predictors[one].name) for one in term)
 
-    def _curves(self, term: Places) -> list[int]:
+    def _curves(self, term: TermKey) -> list[int]:
         return [one for one in term if self._predictors[one].is_curve]
 
-    def _many(self, term: Places) -> list[int]:
+    def _many(self, term: TermKey) -> list[int]:
         return [one for one in term if len(self._predictors[one].levels) > MANY_LEVELS]
 
-    def _fits(self, term: Places, knots: int) -> bool:
+    def _fits(self, term: TermKey, knots: int) -> bool:
         """A nominal factor with many levels costs little, but only one can be in a term."""
         many, curves = self._many(term), self._curves(term)
         sizes = {one: min(knots + 2, self._distinct[one]) if one in curves else 2 for one in term}

@@ -8,7 +8,7 @@ from ssanova.diagnostics import SearchRecord, SearchStep
 from ssanova.options import Search
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.threads import Threads
-from ssanova.search.additions import Additions, Models, Places
+from ssanova.search.additions import Additions, Models, TermKey
 from ssanova.search.changes import Change, Changes
 from ssanova.search.grids import Bins, Grids
 from ssanova.search.holdout import Holdout, block_length
@@ -58,7 +58,7 @@ class Stepwise:
         self._best = self._trials.fit(self._models.structure({}), None)
         self._bins = Bins.of(self._training, self._trials.rows)
         self._additions: Additions = {}
-        self._failed: dict[Places, int] = {}
+        self._failed: dict[TermKey, int] = {}
 
     def _block_length(self) -> int:
         residuals, weights = self._trials.residuals(self._best, self._training.sample)
