@@ -2,6 +2,7 @@
 
 import base64
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 from selenium.webdriver import ActionChains, Keys
@@ -39,6 +40,15 @@ def look(browser, name):
     logged = [one["message"] for one in browser.get_log("browser") if "with a status of 4" not in one["message"]]
     assert not logged, logged
     return browser.find_element(By.TAG_NAME, "body").text
+
+
+@contextmanager
+def slow_uploads(browser):
+    browser.set_network_conditions(latency=0, download_throughput=-1, upload_throughput=10_000)
+    try:
+        yield
+    finally:
+        browser.delete_network_conditions()
 
 
 class Page:

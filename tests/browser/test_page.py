@@ -1,6 +1,7 @@
 """The page at `/`, as an analyst uses it."""
 
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -12,7 +13,7 @@ from selenium.webdriver import Keys
 from selenium.webdriver.common.by import By
 
 import ssanova
-from tests.browser.support import Page, look
+from tests.browser.support import Page, look, slow_uploads
 from tests.core.export.support import run_onnx
 from tests.service.programs import nginx
 from tests.service.support import ok, serving, submit, until, upload
@@ -155,16 +156,13 @@ def test_an_upload_and_a_fit_show_their_progress_and_can_be_cancelled(browser, t
     with serving(tmp_path, workers=0) as server:
         page = Page(browser, server.url)
         assert f"curl {server.url}/v1/datasets" in look(browser, "0-empty")
-        browser.set_network_conditions(latency=0, download_throughput=-1, upload_throughput=20_000)
-        try:
+        with slow_uploads(browser):
             page.drop("file", "flats.csv", csv(flats(20_000)))
             bar = page["file-working"].find_element(By.TAG_NAME, "progress")
             until(lambda: 0 < bar.get_property("value") < 1)
             look(browser, "1-upload")
             page["file-working"].find_element(By.TAG_NAME, "button").click()
             until(lambda: not bar.is_displayed())
-        finally:
-            browser.delete_network_conditions()
         assert ok(server.client.get("/v1/datasets"))["items"] == []
         page = with_file(browser, server.url, flats(100))
         page.choose("response", "rent")
@@ -226,3 +224,61 @@ def test_users_text_stays_text(browser, server):
     Page(browser, server.url)
     assert look(browser, "markup-lists").count(MARKUP) == 2
     assert browser.find_elements(By.CSS_SELECTOR, "main img, main b, main script") == []
+
+
+def test_a_typed_formula_sets_the_response_and_keeps_the_level_that_counts(browser, server):
+    page = with_file(browser, server.url, flats(300))
+    page["by-formula"].click()
+    page.type("formula", "log(rent) ~ area")
+    assert (page.value("response"), page.value("family")) == ("", "gaussian")
+    page.type("formula", "let~area")
+    assert (page.value("response"), page.value("family")) == ("let", "binomial")
+    page.choose("positive", "free")
+    page["fit"].click()
+    page.reach("model")
+    page["predict"].click()
+    assert "The probability of free" in page.text("prediction")
+
+
+def test_a_rows_result_names_the_response_has_the_offset_and_shows_a_narrow_interval(browser, server):
+    frame = flats(300).assign(level=lambda frame: 1013 + np.log(frame.area) / 10 + frame.rent / 1e5, base=0.0)
+    content = ssanova.fit(frame, "level ~ log(area) + offset(base)").to_bytes()
+    page = Page(
+        browser, f"{server.url}/#model={ok(server.client.post('/v1/models/import', content=content), 201)['id']}"
+    )
+    page.reach("model")
+    page.type("input-1", "2", Keys.ENTER)
+    assert re.search(r"(?s)^level\s+1,015\.4\d+\s.*offset\s+\+2\s", page.text("prediction"))
+    page.type("input-1", "3")
+    assert page["prediction"].text == ""
+
+
+def test_corrections_add_up_belong_to_the_file_that_is_shown_and_hold_back_a_fit(browser, server):
+    page = with_file(browser, server.url, flats(1000))
+    page.choose("response", "rent")
+    page.drop("file", "empty.csv", b"")
+    page.text("file-error")
+    with slow_uploads(browser):
+        page.choose("type-3", "category")
+        until(page["file-working"].is_displayed)
+        page.choose("type-2", "category")
+        page["fit"].click()
+        assert page.text("fit-error") == "Wait until the file has been read."
+        until(lambda: "100 levels" in page.text("columns"))
+    assert (page.value("type-3"), page.text("dataset-name")) == ("category", "flats.csv")
+
+
+def test_another_sheet_is_read_without_the_first_ones_corrections(browser, server, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        flats(30).to_excel(book, sheet_name="A", index=False)
+        flats(20)[["area", "rent"]].to_excel(book, sheet_name="B", index=False)
+    page = with_file(browser, server.url, flats(50))
+    page.unfold("reading")
+    page.type("sheet", "A")
+    page.drop("file", path.name, path.read_bytes())
+    until(lambda: page.text("dataset-size") == "30 rows and 7 columns")
+    assert page.value("sheet") == "A"
+    page.choose("type-3", "category")
+    until(lambda: "3 levels" in page.text("columns"))
+    page.type("sheet", "B", Keys.ENTER)
+    until(lambda: page.text("dataset-size") == "20 rows and 2 columns")

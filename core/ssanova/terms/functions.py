@@ -13,7 +13,10 @@ _DAY = 86_400.0
 
 @dataclass(frozen=True)
 class Operation:
-    """`slopes` gives the derivative in each argument. `period` is the domain of one whose values go round."""
+    """`slopes` gives the derivative in each argument. `period` is the domain of one whose values go round.
+
+    Only one that is monotone has an `inverse`.
+    """
 
     arity: int
     apply: Callable[..., Any]
@@ -21,6 +24,7 @@ class Operation:
     needs: str = "a result that a float can hold"
     of_datetime: bool = False
     period: tuple[float, float] | None = None
+    inverse: Callable[[float], float] | None = None
 
 
 def _flat(*arguments: Floats) -> tuple[float, ...]:
@@ -28,9 +32,8 @@ def _flat(*arguments: Floats) -> tuple[float, ...]:
 
 
 def _logarithm(apply: Callable[..., Any], base: float) -> Operation:
-    return Operation(
-        1, apply, lambda x: (1 / (x * np.log(base)),), "a value above 0. `log1p` takes 0 too, and `asinh` any value"
-    )
+    needs = "a value above 0. `log1p` takes 0 too, and `asinh` any value"
+    return Operation(1, apply, lambda x: (1 / (x * np.log(base)),), needs, inverse=lambda y: np.power(base, y))
 
 
 def _calendar(part: Callable[[Any], Any], period: tuple[float, float] | None) -> Operation:
@@ -53,11 +56,11 @@ NAMED = {
     "log": _logarithm(np.log, np.e),
     "log2": _logarithm(np.log2, 2),
     "log10": _logarithm(np.log10, 10),
-    "log1p": Operation(1, np.log1p, lambda x: (1 / (1 + x),), "a value above -1"),
-    "sqrt": Operation(1, np.sqrt, lambda x: (0.5 / np.sqrt(x),), "a value of 0 or more"),
-    "exp": Operation(1, np.exp, lambda x: (np.exp(x),)),
+    "log1p": Operation(1, np.log1p, lambda x: (1 / (1 + x),), "a value above -1", inverse=np.expm1),
+    "sqrt": Operation(1, np.sqrt, lambda x: (0.5 / np.sqrt(x),), "a value of 0 or more", inverse=np.square),
+    "exp": Operation(1, np.exp, lambda x: (np.exp(x),), inverse=np.log),
     "abs": Operation(1, np.abs, lambda x: (np.sign(x),)),
-    "asinh": Operation(1, np.arcsinh, lambda x: (1 / np.hypot(1, x),)),
+    "asinh": Operation(1, np.arcsinh, lambda x: (1 / np.hypot(1, x),), inverse=np.sinh),
     "I": Operation(1, np.positive, lambda _: (1.0,)),
     "hour": Operation(1, lambda t: t % _DAY / 3600, lambda _: (1 / 3600,), of_datetime=True, period=(0, 24)),
     # The first of January 1970 was a Thursday.

@@ -83,13 +83,16 @@ def test_the_onnx_export_predicts_the_same_or_says_why_it_cannot(api, idle, mode
 
 def test_the_inputs_are_the_raw_columns_with_typical_values(idle):
     data = {"x": [1.5, 2.5, 7.0] * 20, "z": range(1, 61), "g": list("abb") * 20, "w": [2, 1] * 30, "y": range(60)}
-    content = ssanova.fit(data, "y ~ x + log(z) + g", weights="w").to_bytes()
+    data |= {"v": [1, 2, 3, 4] * 15, "e": [3, 4, 5] * 20}
+    content = ssanova.fit(data, "y ~ x + log(z) + I(v^2) + g + offset(log(e))", weights="w").to_bytes()
     inputs = ok(idle.get(f"/v1/models/{ok(idle.post('/v1/models/import', content=content), 201)['id']}/inputs"))[
         "inputs"
     ]
     assert [(one["name"], one["role"], one["levels"], one["example"]) for one in inputs] == [
         ("x", "predictor", None, 2.5),
-        ("z", "predictor", None, None),
+        ("z", "predictor", None, 30),
+        ("v", "predictor", None, None),
         ("g", "predictor", ["a", "b"], "b"),
+        ("e", "offset", None, 1),
         ("w", "weights", None, 1),
     ]

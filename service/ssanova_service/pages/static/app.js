@@ -20,6 +20,9 @@ async function route() {
   try {
     await (view === "home" ? watchListed(signal) : VIEWS[view](id, signal));
   } catch (error) {
+    if (signal.aborted) return;
+    main.dataset.view = "error";
+    for (const part of main.querySelectorAll("[data-views]")) part.hidden = true;
     return showError("page", error);
   }
   if (view !== main.dataset.view) {

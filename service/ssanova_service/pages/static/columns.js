@@ -15,6 +15,8 @@ byId("use-all").addEventListener("change", ({ target }) => {
 
 export const ticked = () => columns.filter((_, index) => byId(`use-${index}`).checked).map((one) => one.name);
 
+export const isCorrecting = () => columns.some((one, index) => byId(`type-${index}`).value !== one.type);
+
 // The id of a column's row, for an error.
 export function placeOf(name) {
   const index = columns.findIndex((one) => one.name === name);

@@ -1,9 +1,11 @@
 // A dataset, and the form that asks for a fit of it.
 
 import { call } from "./api.js";
-import { placeOf, showColumns, showRoles, ticked } from "./columns.js";
+import { isCorrecting, placeOf, showColumns, showRoles, ticked } from "./columns.js";
 import { byId, count, fillSelect, onSubmit, showError } from "./dom.js";
-import { isAgain, keep } from "./upload.js";
+import { LEFT_SIDE, leftSide, quoted } from "./formulas.js";
+import { suggestion } from "./families.js";
+import { isAgain, isSending, keep } from "./upload.js";
 
 const form = byId("fit-form");
 const OF_THE_FAMILY = ["invalid_response", "unsupported_combination"];
@@ -13,7 +15,6 @@ let dataset = null;
 let isTyped = false;
 
 const columnOf = (name) => dataset.columns.find((one) => one.name === name);
-const quoted = (name) => (/^[A-Za-z_][A-Za-z0-9_.]*$/.test(name) ? name : `\`${name}\``);
 
 export async function showDataset(id, signal) {
   if (dataset?.id === id) return;
@@ -51,21 +52,12 @@ export function showFitError(error) {
   showError(place, error);
 }
 
-function suggestion(column) {
-  const { type, min, max, n_distinct: distinct, n_levels: levels } = column;
-  if (type === "boolean" || levels === 2 || distinct === 2) return ["binomial", "it has two values"];
-  if (type === "category") return ["binomial", null];
-  const isWhole = Number.isInteger(min) && Number.isInteger(max) && distinct !== null && distinct <= max - min + 1;
-  if (isWhole && min === 0) return [max <= 20 ? "poisson" : "negative_binomial", "it looks like counts"];
-  return ["gaussian", "it is a number"];
-}
-
 function suggestFamily() {
   const column = columnOf(byId("response").value);
-  const [family, reason] = column ? suggestion(column) : ["gaussian", null];
+  const [family, hint] = column ? suggestion(column) : ["gaussian", ""];
   const levels = column?.n_levels === 2 ? column.levels : [];
   byId("family").value = family;
-  byId("family-hint").textContent = reason ? `Suggested: ${family.replace("_", " ")}, since ${reason}.` : "";
+  byId("family-hint").textContent = hint;
   fillSelect(byId("positive"), levels);
   byId("positive").value = levels.at(-1) ?? "";
 }
@@ -84,10 +76,19 @@ function update() {
 
 byId("response").addEventListener("change", () => {
   const [formula, response] = [byId("formula"), byId("response").value];
-  if (response) formula.value = formula.value.replace(/^(`[^`]*`|[^~])*~/, () => `${quoted(response)} ~`);
+  if (response) formula.value = formula.value.replace(LEFT_SIDE, () => `${quoted(response)} ~`);
   suggestFamily();
 });
-byId("formula").addEventListener("input", () => (isTyped = true));
+// The response follows the formula. One that is computed, such as log(y), is no column.
+byId("formula").addEventListener("input", () => {
+  const [response, name] = [byId("response"), leftSide(byId("formula").value)];
+  const picked = [...response.options].some((one) => one.value === name) ? name : "";
+  isTyped = true;
+  if (name === null || picked === response.value) return;
+  response.value = picked;
+  suggestFamily();
+  update();
+});
 byId("formula").addEventListener("keydown", (event) => {
   if (event.key === "Enter" && !event.shiftKey) {
     event.preventDefault();
@@ -101,10 +102,9 @@ onSubmit(form, async () => {
   if (!byId("response").value && !(isTyped && !bySearch)) {
     return showError("response", new Error("Pick the column to predict."));
   }
+  if (isSending() || isCorrecting()) return showError("fit", new Error("Wait until the file has been read."));
   const formula = bySearch ? update() : byId("formula").value;
-  if (!byId("positive-field").hidden && formula.startsWith(`${quoted(byId("response").value)} ~`)) {
-    family.positive = byId("positive").value;
-  }
+  if (!byId("positive-field").hidden) family.positive = byId("positive").value;
   const request = {
     dataset_id: dataset.id,
     formula,

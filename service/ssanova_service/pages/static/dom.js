@@ -55,12 +55,14 @@ export function fillSelect(select, values, none) {
 
 export const count = (number) => number.toLocaleString("en-US");
 
-// With four significant digits, or all of a whole part.
-export function figure(value) {
+// With four significant digits, or all of a whole part, or as many as show two of a `width`.
+export function figure(value, width = Infinity) {
   if (value === null) return "–";
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-6)) return value.toExponential(3);
-  return value.toLocaleString("en-US", size < 1000 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 0 });
+  const digitsOf = (number) => Math.floor(Math.log10(number)) + 1;
+  const digits = Math.max(4, digitsOf(size), size && width > 0 ? digitsOf(size) - digitsOf(width) + 2 : 0);
+  return (value || 0).toLocaleString("en-US", { maximumSignificantDigits: Math.min(digits, 15) });
 }
 
 export const downloadLink = (blob, name, text) => make("a", { href: URL.createObjectURL(blob), download: name }, text);

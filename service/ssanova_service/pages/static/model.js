@@ -24,7 +24,7 @@ export async function showModel(ref, signal) {
   for (const id of ["predictions", "copied"]) byId(id).replaceChildren();
   // On a narrow screen the report comes after these, and should be in sight.
   byId("try").open = matchMedia("(min-width: 900px)").matches;
-  showRowForm(path(), inputs, family);
+  showRowForm(path(), model.formula, inputs, family);
   showAliases();
   showReport();
 }
@@ -92,6 +92,7 @@ onSubmit(byId("alias-form"), async () => {
 const rows = new Drop("rows", async (file) => {
   const query = new URLSearchParams({ unseen: byId("unseen").checked ? "mean" : "error" });
   if (byId("file-interval").value) query.set("interval", byId("file-interval").value);
+  if (byId("rows-sheet").value) query.set("sheet", byId("rows-sheet").value);
   clearErrors(byId("predict-file"));
   byId("predictions").replaceChildren();
   try {
@@ -106,13 +107,17 @@ const rows = new Drop("rows", async (file) => {
 });
 
 for (const [kind, [route, ending]] of Object.entries(EXPORTS)) {
-  byId(`export-${kind}`).addEventListener("click", async () => {
+  byId(`export-${kind}`).addEventListener("click", async ({ target: button }) => {
+    if (button.ariaBusy) return;
     const name = `${shortName()}.${ending}`;
+    button.ariaBusy = "true";
     clearErrors(byId("exports"));
     try {
       downloadLink(await (await reply("GET", `${path()}/${route}`)).blob(), name, "").click();
     } catch (error) {
       showError(`export-${kind}`, error);
+    } finally {
+      button.ariaBusy = null;
     }
   });
 }

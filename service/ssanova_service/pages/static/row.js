@@ -2,15 +2,16 @@
 
 import { call } from "./api.js";
 import { byId, errorPlace, figure, fillSelect, make, onSubmit, showError, warnings } from "./dom.js";
+import { leftSide } from "./formulas.js";
 
 // More levels than this are typed, with suggestions.
 const MOST_LISTED = 200;
 const SCALES = { logit: "log odds", log: "log scale", probit: "probit scale", cloglog: "cloglog scale" };
 
-let [path, inputs, family] = [null, [], null];
+let [path, response, inputs, family] = [null, "", [], null];
 
-export function showRowForm(modelPath, itsInputs, itsFamily) {
-  [path, inputs, family] = [modelPath, itsInputs, itsFamily];
+export function showRowForm(modelPath, formula, itsInputs, itsFamily) {
+  [path, response, inputs, family] = [modelPath, leftSide(formula), itsInputs, itsFamily];
   byId("row-fields").replaceChildren(...inputs.map(fieldOf));
   byId("interval").value = family.name === "binomial" ? "confidence" : "prediction";
   byId("prediction").replaceChildren();
@@ -43,12 +44,19 @@ function fieldOf({ name, type, levels, example }, index) {
   return make("div", { class: "field" }, make("label", { for: id }, name), control, ...extras, errorPlace(id));
 }
 
+// A result belongs to the row that it was asked for.
+byId("row-form").addEventListener("input", () => byId("prediction").replaceChildren());
+
 onSubmit(byId("row-form"), async () => {
   const asked = path;
   try {
-    const found = await call("POST", `${path}/predict`, { ...request(), terms: true });
+    const [found, linked] = await Promise.all(
+      [{ ...request(), terms: true }, { rows: request().rows, scale: "link" }].map((one) =>
+        call("POST", `${path}/predict`, one),
+      ),
+    );
     if (asked !== path) return;
-    byId("prediction").replaceChildren(...resultOf(found));
+    byId("prediction").replaceChildren(...resultOf(found, linked.predictions[0]));
     byId("prediction").firstChild.scrollIntoView({ block: "nearest" });
   } catch (error) {
     const index = inputs.findIndex((one) => one.name === error.column);
@@ -57,10 +65,13 @@ onSubmit(byId("row-form"), async () => {
   }
 });
 
-function resultOf({ predictions: [value], lower: [lower], upper: [upper], terms, intercept, warnings: notices }) {
+function resultOf(found, onLinkScale) {
+  const { predictions: [value], lower: [lower], upper: [upper], terms, intercept, warnings: notices } = found;
   if (value === null) return [make("p", { class: "result" }, "No prediction"), ...warnings(notices)];
-  const subject = family.name !== "binomial" ? "" : `The probability${family.positive ? ` of ${family.positive}` : ""}. `;
+  const subject = family.name === "binomial" ? `The probability of ${family.positive ?? response}` : response;
   const parts = Object.entries(terms).map(([label, [part]]) => [label, part]);
+  const offset = parts.reduce((rest, [, part]) => rest - part, onLinkScale - intercept);
+  if (Math.abs(offset) > 1e-9 * (Math.abs(onLinkScale) + Math.abs(intercept) + 1)) parts.push(["offset", offset]);
   parts.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   const largest = Math.abs(parts[0]?.[1]) || 1;
   const line = (label, text, ...bar) =>
@@ -70,11 +81,13 @@ function resultOf({ predictions: [value], lower: [lower], upper: [upper], terms,
     bar.style.width = `${(100 * Math.abs(part)) / largest}%`;
     return line(label, (part > 0 ? "+" : "") + figure(part), bar);
   });
+  const told = (number) => figure(number, upper - lower);
   const scale = SCALES[family.link];
   const head = make("tr", {}, make("th", { class: "text" }, "term"), make("th", {}, scale ?? "part"), make("td"));
   return [
-    make("p", { class: "result" }, figure(value)),
-    make("p", {}, `${subject}95% interval: ${figure(lower)} to ${figure(upper)}`),
+    make("p", { class: "subject" }, subject),
+    make("p", { class: "result" }, told(value)),
+    make("p", {}, `95% interval: ${told(lower)} to ${told(upper)}`),
     ...warnings(notices),
     make("table", { class: "parts" }, head, line("intercept", figure(intercept)), ...lines),
   ];
