@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ssanova.rows.encoding import Rows
+from ssanova.rows.encoding import Rows, row_hashes
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.seeds import Purpose, random_stream
@@ -16,30 +17,49 @@ _FOLDS = 5
 _CORRELATION, _Z = 0.15, 4.0
 # A block is so many times as long as the correlation lasts, but there are at least so many blocks.
 _REACHES, _LEAST_BLOCKS = 5, 50
+# Rows with equal predictors are repeats if independent predictors would give this share of the rows a point of its own.
+_UNIQUE_BY_CHANCE, _LEAST_GROUPS = 0.8, 20
 
 
 @dataclass(frozen=True)
 class Holdout:
-    """A fifth of the blocks of `length` consecutive rows: one of every five, at random."""
+    """A fifth of the blocks: one of every five, at random. A block has `length` consecutive rows, and their repeats."""
 
     length: int
     blocks: Ints
     is_held: Mask
 
     @classmethod
-    def of(cls, n_rows: int, length: int, seed: int) -> "Holdout":
-        blocks = np.arange(n_rows) // length
-        picks = random_stream(seed, Purpose.HOLDOUT).integers(_FOLDS, size=blocks[-1] // _FOLDS + 1)
+    def of(cls, training: TrainingSet, length: int) -> "Holdout":
+        _, blocks = np.unique(_first_equal_rows(training) // length, return_inverse=True)
+        picks = random_stream(training.plan.options.seed, Purpose.HOLDOUT).integers(_FOLDS, size=blocks.max() // _FOLDS + 1)
         return cls(length, blocks, blocks % _FOLDS == picks[blocks // _FOLDS])
+
+    @cached_property
+    def fitted(self) -> Ints:
+        """The rows that are not held out, block by block."""
+        rows = np.flatnonzero(~self.is_held)
+        return rows[np.argsort(self.blocks[rows], kind="stable")]
 
     def split(self, rows: Rows) -> tuple[Rows, Rows]:
         """Those to fit, and those that are held out."""
-        return rows.take(np.flatnonzero(~self.is_held)), rows.take(np.flatnonzero(self.is_held))
+        return rows.take(self.fitted), rows.take(np.flatnonzero(self.is_held))
 
     def z_score(self, gains: Floats) -> float:
         """Of the sum of the held-out rows' gains."""
         sums = np.bincount(self.blocks[self.is_held] // _FOLDS, gains)
         return float(sums.sum() / (math.sqrt(len(sums)) * sums.std() + 1e-300))
+
+
+def _first_equal_rows(training: TrainingSet) -> Ints:
+    """Copies, or the rows of one subject, share their error. But on a grid of few values each row stands for itself."""
+    points, options = training.sample.points, training.plan.options
+    _, firsts, groups = np.unique(row_hashes(points), return_index=True, return_inverse=True)
+    if _LEAST_GROUPS <= len(firsts) < len(groups) and not options.autocorrelation:
+        shuffled = random_stream(options.seed, Purpose.HOLDOUT, 3).permuted(points, axis=1)
+        if len(np.unique(row_hashes(shuffled))) > _UNIQUE_BY_CHANCE * len(groups):
+            return firsts[groups]
+    return np.arange(len(groups))
 
 
 def block_length(training: TrainingSet, residuals: Floats, has_dates: bool) -> int:

@@ -53,7 +53,7 @@ class Stepwise:
         )
 
     def _start(self, block: int) -> None:
-        holdout = Holdout.of(len(self._training.sample), block, self._training.plan.options.seed)
+        holdout = Holdout.of(self._training, block)
         self._trials = Trials(self._training, holdout, self._threads)
         self._best = self._trials.fit(self._models.structure({}), None)
         self._bins = Bins.of(self._training, self._trials.rows)
@@ -96,7 +96,7 @@ class Stepwise:
         trials, holdout = self._trials, self._trials.holdout
         residuals, weights = trials.residuals(self._best, trials.rows)
         dispersion = max(float(weights @ residuals**2) / len(weights), 1e-100)
-        grids = Grids(self._bins, residuals, weights, holdout.blocks[~holdout.is_held], dispersion, weights.mean())
+        grids = Grids(self._bins, residuals, weights, holdout.blocks[holdout.fitted], dispersion, weights.mean())
         may_add = self._models.n_added(self._additions) < self._options.interactions
         return self._changes.candidates(self._best, grids, may_add, self._failed)
 
