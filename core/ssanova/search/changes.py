@@ -23,6 +23,8 @@ _MOST_KNOTS, _MOST_COLUMNS, _MOST_CELLS = 1000, 2000, 1 << 22
 _MOST_VARIABLES, _SHORTLIST = 150, 200
 # Noise gives one term in some hundreds a gain of this. With more terms to choose from, the bar rises.
 _BY_CHANCE = 8.0
+# A curve with so many degrees of freedom for each knot is tried with more.
+_USED_UP = 0.7
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Changes:
     def candidates(self, trial: Trial, grids: Grids, may_add: bool, failed: Mapping[TermKey, int]) -> list[Change]:
         """Those that promise more than noise would, the best first. Those that `failed` are left out."""
         new = [term for term in self._new_terms(trial) if term not in failed] if may_add else []
-        count = len(new) + len(trial.structure.terms)
+        least = _BY_CHANCE + 2 * math.log(max(len(new) + len(trial.structure.terms), 1))
         if len(new) > _SHORTLIST:
             gains = self._threads.map(lambda term: grids.gain(term, _NEW_BINS[len(term)][1]), new)
             new = [term for _, term in sorted(zip(gains, new, strict=True), reverse=True)[:_SHORTLIST]]
@@ -64,11 +66,14 @@ class Changes:
 
         def grown(option: tuple[TermKey, list[int]]) -> Change:
             term, counts = option
-            return max((Change(term, one, grids.gain(term, one)) for one in counts), key=lambda one: one.gain)
+            best = max((Change(term, one, grids.gain(term, one)) for one in counts), key=lambda one: one.gain)
+            knots = trial.fit.knots[trial.structure.terms.index(term)]
+            # A jump leaves large residuals in too few cells for the grid to tell them from noise.
+            is_used_up = len(term) == 1 and best.gain < least and trial.edf(term) > _USED_UP * knots
+            return Change(term, counts[:2][-1], least) if is_used_up else best
 
         found = self._threads.map(added, new) + self._threads.map(grown, self._more_knots(trial, failed))
-        least = _BY_CHANCE + 2 * math.log(max(count, 1))
-        return sorted((one for one in found if one.gain > least), key=lambda one: -one.gain)
+        return sorted((one for one in found if one.gain >= least), key=lambda one: -one.gain)
 
     def _new_terms(self, trial: Trial) -> Iterator[TermKey]:
         """Pairs, and triples of which the model has two pairs."""

@@ -32,7 +32,9 @@ class Holdout:
     @classmethod
     def of(cls, training: TrainingSet, length: int) -> "Holdout":
         _, blocks = np.unique(_first_equal_rows(training) // length, return_inverse=True)
-        picks = random_stream(training.plan.options.seed, Purpose.HOLDOUT).integers(_FOLDS, size=blocks.max() // _FOLDS + 1)
+        picks = random_stream(training.plan.options.seed, Purpose.HOLDOUT).integers(
+            _FOLDS, size=blocks.max() // _FOLDS + 1
+        )
         return cls(length, blocks, blocks % _FOLDS == picks[blocks // _FOLDS])
 
     @cached_property

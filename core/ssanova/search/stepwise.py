@@ -16,8 +16,8 @@ from ssanova.search.trials import Trial, Trials
 
 # A step tries so many changes at once, of those that promise this share of the best one's gain.
 _AT_ONCE, _SHARE_OF_BEST = 8, 0.05
-# The held-out rows must improve by so many standard errors for a step, and by more to keep terms that look idle.
-_Z, _Z_TO_KEEP = 1.0, 2.0
+# Terms that look idle stay only if the held-out rows improve by so many standard errors.
+_Z_TO_KEEP = 2.0
 # An added term stays while its p-value is below this. More knots stay if the term takes this much more freedom.
 _P_VALUE, _MORE_EDF = 1e-3, 1.1
 # The search ends after a step that lowers the deviance by less than this share, or after so many that fail.
@@ -71,7 +71,7 @@ class Stepwise:
                 break
             self._report(1 - 0.75 ** next(self._tries))
             before, (additions, trial) = self._best, self._pruned(changes)
-            if trial is before or self._trials.holdout.z_score(before.losses - trial.losses) < _Z:
+            if not trial.losses.sum() < before.losses.sum():
                 # One bad change can spoil a step, so the better half gets another chance.
                 self._give_up(changes if trial is before else changes[len(changes) // 2 :], trial is before)
                 failures, width = failures + 1, max(len(changes) // 2, 1)

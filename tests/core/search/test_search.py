@@ -211,3 +211,26 @@ def test_with_nothing_to_search_the_formula_is_fitted_as_it_is(rows, formula):
     model = ssanova.fit(frame, formula, search=True)
     assert_array_equal(model.predict(frame), ssanova.fit(frame, formula).predict(frame))
     assert ("search_skipped" in [one.code for one in model.diagnostics.warnings]) == (rows == 30)
+
+
+@pytest.mark.parametrize("own_noise", [0.0, 0.3])
+def test_rows_with_equal_predictors_are_held_out_together_so_that_their_shared_error_is_not_learned(own_noise):
+    frame = pd.concat([additive(150)] * 6).sample(frac=1, random_state=0)
+    frame["y"] += np.random.default_rng(1).normal(0, own_noise, len(frame))
+    model = ssanova.fit(frame, "y ~ .", search=True)
+    assert (model.formula, model.diagnostics.search.held_out) == ("y ~ .", 180)
+
+
+def test_the_cells_of_two_factors_are_not_held_out_whole():
+    random = np.random.default_rng(0)
+    (g, h), effects = random.integers(8, size=(2, 2000)), random.normal(size=(8, 8))
+    data = {"g": g.astype(str), "h": h.astype(str), "y": random.normal(effects[g, h], 0.3)}
+    assert ssanova.fit(data, "y ~ .", search=True).diagnostics.search.steps[-1].validation_error < 0.35
+
+
+def test_a_jump_gets_more_knots_and_a_product_of_skewed_predictors_is_found():
+    frame = additive(2000, noise=0.03)
+    assert "s(d, k=" in ssanova.fit(frame.assign(y=frame.y + 3 * (frame.d > 0.5)), "y ~ .", search=True).formula
+    a, b, c, noise = np.random.default_rng(0).normal(size=(4, 1000))
+    data = {"a": np.exp(a), "b": np.exp(b), "c": c, "y": 0.2 * np.exp(a + b) + noise}
+    assert interactions(ssanova.fit(data, "y ~ .", search=True)) == {"ab"}

@@ -19,6 +19,9 @@ def warned(frame, **options):
         ("n", np.arange(N), True),
         ("n", RANDOM.permutation(N) + 10_000, True),
         ("customerId", RANDOM.choice(10**9, N, replace=False), True),
+        ("n", np.arange(N)[::-1] * 10, True),
+        ("user_id", RANDOM.choice(10**15, N), True),
+        ("price", np.sort(RANDOM.choice(10**7, N, replace=False)), False),
         ("income", RANDOM.choice(10**9, N, replace=False), False),
         ("paid", RANDOM.choice(10**9, N, replace=False), False),
         ("shop_id", RANDOM.integers(50, size=N), False),
@@ -42,3 +45,12 @@ def test_a_column_that_is_made_from_the_response_gets_a_warning():
     frame = frame.assign(y=frame.y > frame.y.median()).sort_values("y")
     assert warned(frame, family="binomial") == set()
     assert warned(frame.assign(leak=np.where(frame.y, "left", "stayed")), family="binomial") == expected
+
+
+def test_the_warnings_hold_with_missing_values_and_few_events():
+    frame, is_missing = additive(N), RANDOM.random(N) < 0.05
+    holed = frame.assign(leak=(2 * frame.y).mask(is_missing), n=np.where(is_missing, np.nan, np.arange(N)))
+    assert warned(holed, missing="keep") == {("gives_response_away", "leak"), ("identifier", "n")}
+    events = np.arange(N) % 200 == 7
+    assert warned(frame.assign(y=events, leak=events), family="binomial") == {("gives_response_away", "leak")}
+    assert warned(frame.assign(y=frame.a == frame.a.max()), family="binomial") == set()
