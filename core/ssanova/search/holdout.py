@@ -1,7 +1,7 @@
 """Which of the sample's rows are held out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,19 +23,24 @@ _UNIQUE_BY_CHANCE, _LEAST_GROUPS = 0.8, 20
 
 @dataclass(frozen=True)
 class Holdout:
-    """A fifth of the blocks: one of every five, at random. A block has `length` consecutive rows, and their repeats."""
+    """A fifth of the blocks: one of every five, at random. A block has `length` consecutive rows, and their repeats.
+
+    `repeats` has the number of each row's equals, itself included.
+    """
 
     length: int
     blocks: Ints
+    repeats: Ints
     is_held: Mask
 
     @classmethod
     def of(cls, training: TrainingSet, length: int) -> "Holdout":
-        _, blocks = np.unique(_first_equal_rows(training) // length, return_inverse=True)
+        firsts = _first_equal_rows(training)
+        _, blocks = np.unique(firsts // length, return_inverse=True)
         picks = random_stream(training.plan.options.seed, Purpose.HOLDOUT).integers(
             _FOLDS, size=blocks.max() // _FOLDS + 1
         )
-        return cls(length, blocks, blocks % _FOLDS == picks[blocks // _FOLDS])
+        return cls(length, blocks, np.bincount(firsts)[firsts], blocks % _FOLDS == picks[blocks // _FOLDS])
 
     @cached_property
     def fitted(self) -> Ints:
@@ -44,7 +49,8 @@ class Holdout:
         return rows[np.argsort(self.blocks[rows], kind="stable")]
 
     def split(self, rows: Rows) -> tuple[Rows, Rows]:
-        """Those to fit, and those that are held out."""
+        """Those to fit, and those that are held out. A row counts once, however often it is repeated."""
+        rows = replace(rows, weights=rows.weights / self.repeats)
         return rows.take(self.fitted), rows.take(np.flatnonzero(self.is_held))
 
     def z_score(self, gains: Floats) -> float:
