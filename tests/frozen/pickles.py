@@ -46,6 +46,7 @@ def options():
         ssanova.NegativeBinomial(theta=2),
         ssanova.Order(r=4),
         ssanova.Poisson(),
+        ssanova.Search(interactions=3),
         ssanova.Skip(),
         ssanova.SplineBasis(knots=(6, 3)),
         ssanova.Tweedie(power=1.3),

@@ -32,7 +32,7 @@ LIST = Path(__file__).with_name("surface.txt")
 
 # The documented members of classes that also have others, for the service's use.
 MEMBERS = {
-    ssanova.Model: "predict evaluate summary plot report effects project save diagnostics formula n variables",
+    ssanova.Model: "predict evaluate summary plot report effects project save to_onnx diagnostics formula n variables",
     ssanova.sklearn.SSANOVARegressor: "__init__ fit predict",
     ssanova.sklearn.SSANOVAClassifier: "__init__ fit predict predict_proba decision_function",
 }

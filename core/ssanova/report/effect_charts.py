@@ -89,7 +89,14 @@ def _curves(axes: Axes, panel: Panel) -> None:
     # Where the data lie: a histogram under the curves.
     counts, edges = np.histogram(panel.rows[0], 50, (panel.axes[0][0], panel.axes[0][-1]))
     heights = 0.1 * counts / max(counts.max(), 1) + 0.008 * (counts > 0)
-    low, high = axes.get_ylim()
+    # In the gap before an outlier the band can be so wide that it would flatten the curve.
+    at_data = _cells(panel.rows[:1], panel.axes[:1])
+    ends = np.array(
+        [min(panel.value.min(), panel.lower[at_data].min()), max(panel.value.max(), panel.upper[at_data].max())]
+    )
+    low, high = (
+        np.clip(axes.get_ylim(), *(ends + np.ptp(ends) * np.array([-1, 1]))) if np.ptp(ends) else axes.get_ylim()
+    )
     where = positions(along, edges)
     axes.fill_between(
         where, 0, [*heights, 0], step="post", color="#c5ccd6", linewidth=0, transform=axes.get_xaxis_transform()

@@ -112,8 +112,9 @@ def _p_value(value: float | None) -> str:
 
 
 def taken_as(description: Description) -> list[str]:
-    """How the formula was read, and what holds beside it."""
-    predictors, plain = description.structure.predictors, description.diagnostics.plain_formula
+    """How a formula that the user wrote was read, and what holds beside it."""
+    predictors, found = description.structure.predictors, description.diagnostics
+    plain = None if found.search and found.search.steps[1:] else found.plain_formula
     shapes = ", ".join(f"{one.name} is held {one.shape}" for one in predictors if one.shape)
     return [*([f"Taken as {plain}"] if plain else []), *([f"{shapes}."] if shapes else [])]
 

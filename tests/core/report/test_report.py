@@ -77,3 +77,10 @@ def test_axes_have_no_power_of_ten_in_a_corner():
         assert axis.get_offset_text().get_text() == ""
         assert any(label.get_text().endswith("0,000") for label in axis.get_ticklabels())
     pyplot.close(chart)
+
+
+def test_the_band_before_an_outlier_does_not_flatten_a_curve():
+    x = np.append(np.random.default_rng(0).random(20_000), 40)
+    model = ssanova.fit({"x": x, "y": np.sin(9 * x) + np.random.default_rng(1).normal(0, 0.1, len(x))}, "y ~ x")
+    (effect,), (axes,) = model.effects(), model.plot().axes
+    assert np.ptp(axes.get_ylim()) < 4 * np.ptp(effect.value) < np.ptp([effect.lower, effect.upper])

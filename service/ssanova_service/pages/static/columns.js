@@ -86,7 +86,7 @@ function rowsOf(dataset, column, index, isUsed) {
 function valuesOf({ type, min, max, n_levels: levelCount, levels }) {
   if (type === "category") {
     const some = levels.slice(0, 4).map((one) => (one.length > 30 ? `${one.slice(0, 30)}…` : one));
-    const size = levelCount === null ? "Over 100,000 levels" : `${count(levelCount)} level${levelCount === 1 ? "" : "s"}`;
+    const size = `${levelCount === null ? "Over 100,000" : count(levelCount)} level${levelCount === 1 ? "" : "s"}`;
     return some.length ? `${size}: ${some.join(", ")}${levels.length > 4 ? ", …" : ""}` : size;
   }
   if (type === "boolean") return "true or false";
@@ -102,6 +102,7 @@ function whyNot(column, rows) {
   if (distinct === 1 && !column.n_missing) return "Constant";
   if (column.name.includes("`")) return "A formula cannot hold a name with a backtick";
   const isCrowded = distinct === null || (distinct >= 10 && distinct > (2 / 3) * given);
-  if (column.type === "category" && isCrowded && (distinct !== null || given < 150_000)) return "Looks like an identifier";
-  return column.type === "number" && isCrowded && NAMED_AS_ID.test(column.name) ? "Looks like an identifier" : "";
+  const isText = column.type === "category" && (distinct !== null || given < 150_000);
+  const isNamed = column.type === "number" && NAMED_AS_ID.test(column.name);
+  return isCrowded && (isText || isNamed) ? "Looks like an identifier" : "";
 }

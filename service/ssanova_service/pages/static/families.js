@@ -9,7 +9,9 @@ export function suggestion({ type, min, max, n_distinct: distinct, n_levels: lev
   }
   if (type === "category") return ["binomial", "No family fits: a category must have two levels to be predicted."];
   const isWhole = Number.isInteger(min) && Number.isInteger(max) && distinct !== null && distinct <= max - min + 1;
-  if (isWhole && min === 0 && max <= MOST_COUNTED) return ["poisson", "Suggested: poisson, since it looks like counts."];
+  if (isWhole && min === 0 && max <= MOST_COUNTED) {
+    return ["poisson", "Suggested: poisson, since it looks like counts."];
+  }
   // A range does not tell a skewed amount from any other, and least squares does the least harm where it is wrong.
   const others = [isWhole && "negative binomial for counts", `${min > 0 ? "gamma" : "tweedie"} for skewed amounts`];
   const advice = min === null || min < 0 ? "" : ` Take ${others.filter(Boolean).join(", or ")}.`;

@@ -74,12 +74,17 @@ function resultOf(found, onLinkScale) {
   if (Math.abs(offset) > 1e-9 * (Math.abs(onLinkScale) + Math.abs(intercept) + 1)) parts.push(["offset", offset]);
   parts.sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   const largest = Math.abs(parts[0]?.[1]) || 1;
+  // To the largest part's fourth digit.
+  const unit = 10 ** (Math.floor(Math.log10(largest)) - 3);
+  const breakable = (label) => label.split(/(?<=:)/).flatMap((name) => [name, make("wbr")]);
+  const cell = (kind, ...children) => make("td", { class: kind }, ...children);
   const line = (label, text, ...bar) =>
-    make("tr", {}, make("td", { class: "text" }, label), make("td", {}, text), make("td", { class: "bar" }, ...bar));
+    make("tr", {}, cell("text", ...breakable(label)), cell("", text), cell("bar", ...bar));
   const lines = parts.map(([label, part]) => {
     const bar = make("div", { class: part < 0 ? "negative" : "" });
     bar.style.width = `${(100 * Math.abs(part)) / largest}%`;
-    return line(label, (part > 0 ? "+" : "") + figure(part), bar);
+    const rounded = Math.round(part / unit) * unit;
+    return line(label, (rounded > 0 ? "+" : "") + figure(rounded), bar);
   });
   const told = (number) => figure(number, upper - lower);
   const scale = SCALES[family.link];
