@@ -1,3 +1,4 @@
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -149,3 +150,9 @@ def test_what_cannot_be_exported_is_refused_by_name_and_leaves_no_file(tmp_path,
     with pytest.raises(ssanova.InputError, match=cause) as refusal:
         model.to_onnx(tmp_path / "model.onnx")
     assert (refusal.value.code, list(tmp_path.iterdir())) == ("not_exportable", [])
+
+
+def test_without_the_package_the_error_names_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnx", None)
+    with pytest.raises(ssanova.InputError, match='extra "onnx"'):
+        ssanova.fit(TRAIN, "y ~ x").to_onnx(tmp_path / "model.onnx")
