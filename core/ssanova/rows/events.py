@@ -48,3 +48,8 @@ class InformativeSample:
         frequencies /= frequencies.mean()
         rows = Rows(rows.points, rows.response, rows.weights * frequencies, rows.offset)
         return cls(rows, frequencies, float(is_rare.mean()))
+
+
+def event_share(rows: Rows, zeros_inform: bool) -> float:
+    """With `zeros_inform`, as for yes and no, that of the rarer outcome."""
+    return float(min((rows.response > 0).mean(), (rows.response < 1).mean() if zeros_inform else 1.0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ssanova.diagnostics import SearchRecord
 from ssanova.errors import InputError, Notice
+from ssanova.rows.events import event_share
 from ssanova.rows.scan import SEARCHED_ROWS
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.seeds import Purpose, random_stream
@@ -47,9 +48,7 @@ def _thinned(training: TrainingSet) -> TrainingSet:
     sample, options = training.sample, training.plan.options
     if not training.plan.family.has_events:
         return training
-    share = float(np.mean(sample.response > 0))
-    if options.family.name == "binomial":
-        share = min(share, float(np.mean(sample.response < 1)))
+    share = event_share(sample, training.plan.family.separates)
     wanted = max(SEARCHED_ROWS, int(_EVENTS / max(share, 1e-9)))
     if wanted >= len(sample):
         return training

@@ -38,11 +38,10 @@ class Stepwise:
         self._start(1)
 
     def run(self) -> SearchRecord:
-        # Effects that a fit misses hide that neighbours' errors go together, so each step looks for that again.
-        steps = self._steps(until=lambda: self._block_length() > 1)
-        if (length := self._block_length()) > 1:
-            self._start(length)
-            steps = self._steps(until=lambda: False)
+        steps = self._steps()
+        if self._needs_blocks:
+            self._start(self._block)
+            steps = self._steps()
         holdout = self._trials.holdout
         return SearchRecord(
             formula=self._models.formula(self._additions),
@@ -55,19 +54,28 @@ class Stepwise:
     def _start(self, block: int) -> None:
         holdout = Holdout.of(self._training, block)
         self._trials = Trials(self._training, holdout, self._threads)
-        self._best = self._trials.fit(self._models.structure({}), None)
+        self._block = block
+        self._accept({}, self._trials.fit(self._models.structure({}), None))
         self._bins = Bins.of(self._training, self._trials.rows)
-        self._additions: Additions = {}
         self._failed: dict[TermKey, int] = {}
 
-    def _block_length(self) -> int:
-        residuals, weights = self._trials.residuals(self._best, self._training.sample)
-        return block_length(self._training, residuals * weights**0.5, self._models.has_dates)
+    def _accept(self, additions: Additions, trial: Trial) -> None:
+        self._additions, self._best = additions, trial
+        # Effects that a fit misses hide that neighbours' errors go together, so each better fit looks for that again.
+        if self._block == 1:
+            residuals, weights = self._trials.residuals(trial, self._training.sample)
+            self._block = block_length(self._training, residuals * weights**0.5, self._models.has_dates)
 
-    def _steps(self, until: Callable[[], bool]) -> list[SearchStep]:
+    @property
+    def _needs_blocks(self) -> bool:
+        return self._block > self._trials.holdout.length
+
+    def _steps(self) -> list[SearchStep]:
         steps, failures, width = [SearchStep(change="start", validation_error=self._best.error)], 0, _AT_ONCE
         for _ in range(_MOST_STEPS):
-            if failures == _MOST_FAILURES or until() or not (changes := self._affordable(self._candidates(), width)):
+            if failures == _MOST_FAILURES or self._needs_blocks:
+                break
+            if not (changes := self._affordable(self._candidates(), width)):
                 break
             self._report(1 - 0.75 ** next(self._tries))
             before, (additions, trial) = self._best, self._pruned(changes)
@@ -79,7 +87,8 @@ class Stepwise:
                 self._give_up([one for one in changes if additions.get(one.term) != one.knots], True)
                 told = self._models.told(self._additions, additions)
                 steps.append(SearchStep(change=told, validation_error=trial.error))
-                self._additions, self._best, width = additions, trial, _AT_ONCE
+                self._accept(additions, trial)
+                width = _AT_ONCE
                 if not _gains(before, trial):
                     break
             if trial.size > _LARGE:

@@ -157,6 +157,11 @@ class Structure:
         """The subspaces that have a θ, in the order of every vector of smoothing parameters."""
         return tuple(subspace for subspace in self.subspaces if subspace.penalised)
 
+    @property
+    def is_smooth(self) -> Mask:
+        """Which of the `penalised` subspaces have a smooth part."""
+        return np.array([SMOOTH in subspace.parts for subspace in self.penalised], bool)
+
     @cached_property
     def unpenalised(self) -> tuple[Subspace, ...]:
         """With the constant, they span the null space: one function each."""

@@ -15,7 +15,6 @@ import numpy as np
 
 from ssanova.bases.base import CONSTANT
 from ssanova.bases.spline.candidates import Candidates
-from ssanova.kernels import SMOOTH
 from ssanova.runtime.arrays import Floats, Ints, Mask
 from ssanova.runtime.threads import Threads
 from ssanova.solvers.gram import Gram
@@ -41,7 +40,7 @@ def regression_smoothing(structure: Structure, candidates: Candidates, n: int, f
     But one with a shape keeps its own: the fit would bend to be rid of any wiggles that it cannot make up for.
     """
     term_of = np.array([subspace.term for subspace in structure.penalised])
-    is_smooth = _is_smooth(structure)
+    is_smooth = structure.is_smooth
     is_shaped = is_smooth & np.isin(term_of, list(structure.shapes))
     found = {}
     for term, lower in enumerate(structure.lower_terms):
@@ -86,10 +85,6 @@ def _solve(ridge: Ridge, log_ratios: Floats, is_smooth: Mask) -> Solution:
     return best
 
 
-def _is_smooth(structure: Structure) -> Mask:
-    return np.array([SMOOTH in subspace.parts for subspace in structure.penalised], bool)
-
-
 @dataclass(frozen=True)
 class Anova:
     """`column_terms` gives each column's term, in rising order from the constant.
@@ -132,9 +127,7 @@ class Anova:
                     structure.shapes.keys() & plain.lower(term),
                 )
                 solution = (
-                    ridge.solve(log_ratios[term])
-                    if is_shaped
-                    else _solve(ridge, log_ratios[term], _is_smooth(structure))
+                    ridge.solve(log_ratios[term]) if is_shaped else _solve(ridge, log_ratios[term], structure.is_smooth)
                 )
                 coefficients = solution.covariance() @ products
             coefficients[0] += means[own] - means[lower] @ coefficients

@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ssanova.bases.spline.candidates import Candidates
 from ssanova.bases.spline.layout import Layout
 from ssanova.bases.spline.margins import Margin, factor_margin, numeric_margin
 from ssanova.bases.spline.sizing import FEATURES, knot_counts
 from ssanova.bases.spline.tabulation import Tabulation
-from ssanova.kernels import SMOOTH, Factor
+from ssanova.kernels import Factor
 from ssanova.options import SplineBasis
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats
@@ -64,7 +62,7 @@ class SplineSpace:
     @cached_property
     def n_discrete(self) -> int:
         """The features of the null space and of factors."""
-        is_smooth = np.array([SMOOTH in subspace.parts for subspace in self.structure.penalised], bool)
+        is_smooth = self.structure.is_smooth
         return self.structure.null_size + int(self.candidates.sizes[~is_smooth].sum())
 
     @property

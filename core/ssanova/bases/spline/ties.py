@@ -15,7 +15,6 @@ import numpy as np
 from ssanova.bases.base import Component, SolvedFit, Surface
 from ssanova.bases.spline.problem import SplineProblem
 from ssanova.errors import Notice
-from ssanova.kernels import SMOOTH
 from ssanova.rows.encoding import Rows, row_hashes
 from ssanova.rows.training import TrainingSet
 from ssanova.runtime.arrays import Floats, Ints, Mask
@@ -38,7 +37,7 @@ def smooth_shared_errors(
     """`problem_of` takes some rows, and a mask of the terms that may be fitted to them."""
     structure, sample = training.structure, training.sample
     term_of = np.array([subspace.term for subspace in structure.penalised])
-    is_smooth = np.array([SMOOTH in subspace.parts for subspace in structure.penalised])
+    is_smooth = structure.is_smooth
     term_edf = np.bincount(term_of, fit.subspace_edf * is_smooth, len(structure.terms)).astype(np.float64)
     floor, notices = log_ratios, []
     for firsts, points in _suspects(training, term_edf):

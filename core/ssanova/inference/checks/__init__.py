@@ -16,6 +16,7 @@ from ssanova.inference.checks.spread import uneven_spread
 from ssanova.likelihoods.working import Working
 from ssanova.options import FitOptions
 from ssanova.rows.encoding import Rows
+from ssanova.rows.events import event_share
 from ssanova.rows.scan import TRIPLES
 from ssanova.runtime.threads import Threads
 
@@ -61,5 +62,4 @@ def check_fit(options: FitOptions, estimate: Estimate, threads: Threads) -> Iter
 
 
 def _has_few_events(sample: Rows, is_binary: bool) -> bool:
-    share = min((sample.response > 0).mean(), (sample.response < 1).mean() if is_binary else 1.0)
-    return bool(share * min(len(sample), 2 * TRIPLES) < _LEAST_EVENTS)
+    return event_share(sample, is_binary) * min(len(sample), 2 * TRIPLES) < _LEAST_EVENTS

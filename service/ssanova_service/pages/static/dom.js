@@ -32,17 +32,23 @@ export function clearErrors(within = document) {
 }
 
 // A second press while the first is at work does nothing. The button stays enabled, so that it keeps the focus.
+export async function whileBusy(element, work) {
+  if (element.ariaBusy) return;
+  element.ariaBusy = "true";
+  try {
+    await work();
+  } finally {
+    element.ariaBusy = null;
+  }
+}
+
 export function onSubmit(form, work) {
-  form.addEventListener("submit", async (event) => {
+  form.addEventListener("submit", (event) => {
     event.preventDefault();
-    if (form.ariaBusy) return;
-    form.ariaBusy = "true";
-    clearErrors(form);
-    try {
-      await work();
-    } finally {
-      form.ariaBusy = null;
-    }
+    whileBusy(form, () => {
+      clearErrors(form);
+      return work();
+    });
   });
 }
 

@@ -1,7 +1,7 @@
 // A model's report, and beside it the ways to use it.
 
 import { call, reply, root } from "./api.js";
-import { byId, clearErrors, downloadLink, make, onSubmit, showError, warnings } from "./dom.js";
+import { byId, clearErrors, downloadLink, make, onSubmit, showError, warnings, whileBusy } from "./dom.js";
 import { Drop } from "./drop.js";
 import { request, showRowForm } from "./row.js";
 
@@ -106,18 +106,17 @@ const rows = new Drop("rows", async (file) => {
   }
 });
 
-for (const [kind, [route, ending]] of Object.entries(EXPORTS)) {
-  byId(`export-${kind}`).addEventListener("click", async ({ target: button }) => {
-    if (button.ariaBusy) return;
-    const name = `${shortName()}.${ending}`;
-    button.ariaBusy = "true";
-    clearErrors(byId("exports"));
-    try {
-      downloadLink(await (await reply("GET", `${path()}/${route}`)).blob(), name, "").click();
-    } catch (error) {
-      showError(`export-${kind}`, error);
-    } finally {
-      button.ariaBusy = null;
-    }
-  });
+async function download(kind) {
+  const [route, ending] = EXPORTS[kind];
+  const name = `${shortName()}.${ending}`;
+  clearErrors(byId("exports"));
+  try {
+    downloadLink(await (await reply("GET", `${path()}/${route}`)).blob(), name, "").click();
+  } catch (error) {
+    showError(`export-${kind}`, error);
+  }
+}
+
+for (const kind of Object.keys(EXPORTS)) {
+  byId(`export-${kind}`).addEventListener("click", ({ target }) => whileBusy(target, () => download(kind)));
 }
